@@ -1,0 +1,117 @@
+// fastphase: recover a complex object x from y = |DFT(x)|^2.
+//
+// Arrays are dense, row-major and owned by the caller. Bad arguments throw
+// std::invalid_argument; a job that cannot fit throws fastphase::OutOfMemory.
+#pragma once
+
+#include <complex>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+#include "fastphase/export.h"
+
+namespace fastphase {
+
+using Shape = std::vector<std::int64_t>;
+
+enum class Precision : std::uint8_t { Double, Single };
+enum class Constraint : std::uint8_t { None, Real, Nonnegative };
+enum class Noise : std::uint8_t { Auto, None, Gaussian, Poisson };
+enum class Method : std::uint8_t { Auto, TrustRegion, ErrorReduction, Hio, Raar, WirtingerFlow };
+enum class Status : std::uint8_t { Exact, NoiseLimited, Ambiguous, Failed };
+
+/// Where the object may be non-zero.
+struct Support {
+  Shape shape;                       ///< The shape of x. Empty: estimate the support from y.
+  std::vector<std::uint8_t> mask{};  ///< Non-zero inside the support. Empty: the whole box.
+};
+
+/// What stays the same from frame to frame.
+struct PlanOptions {
+  Precision precision = Precision::Double;
+  Constraint constraint = Constraint::None;
+  std::vector<double> center;  ///< Where zero frequency lies in y. Empty: index 0.
+  bool fit_background = false;
+  int threads = 0;  ///< 0: default_threads().
+};
+
+struct Progress {
+  std::int64_t iteration = 0;
+  double residual = 0;     ///< As Result::residual, at the current iterate.
+  const char* stage = "";  ///< "refine", "er", "hio", "raar" or "wirtinger".
+};
+
+/// What may change from frame to frame.
+struct Options {
+  Shape winding;                               ///< The bright element's index. Empty: search.
+  std::optional<double> tolerance;             ///< Target relative error of the rest.
+  std::optional<std::int64_t> max_iterations;  ///< Over all stages together.
+  Method method = Method::Auto;
+  Noise noise = Noise::Auto;
+  /// In units of y: the standard deviation, or for Noise::Poisson the value of one photon.
+  std::optional<double> noise_level;
+  /// Called after every iteration. Return false to stop with the best result so far.
+  std::function<bool(const Progress&)> callback;
+};
+
+struct Result {
+  Status status = Status::Failed;
+  std::string message;
+  Shape winding;                ///< x[winding] is real and positive.
+  double residual = 0;          ///< norm(|DFT x|^2 - y) / norm(y) over the measured pixels.
+  double error_estimate = 0;    ///< Predicted relative error of x without its bright element.
+  double dominance = 0;         ///< |x[winding]| over the norm of the rest.
+  double noise_level = 0;       ///< Root-mean-square noise of a pixel, in units of y.
+  double background = 0;        ///< The fitted flat background, in units of y.
+  std::int64_t iterations = 0;  ///< Trust-region, projection and gradient steps.
+  std::vector<double> history;  ///< The residual after each iteration.
+
+  [[nodiscard]] bool converged() const { return status != Status::Failed; }
+};
+
+class FASTPHASE_API OutOfMemory : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+/// FFT plans, workspace and threads for one geometry. Use a plan from one thread at a time;
+/// different plans may run side by side.
+class FASTPHASE_API Plan {
+ public:
+  Plan(const Shape& y_shape, const Support& support, const PlanOptions& options = {});
+  Plan(const Plan&) = delete;
+  Plan& operator=(const Plan&) = delete;
+  Plan(Plan&& other) noexcept;
+  Plan& operator=(Plan&& other) noexcept;
+  ~Plan();
+
+  [[nodiscard]] const Shape& object_shape() const;
+
+  /// Reconstructs one frame into x. `valid` (non-zero = measured) is shaped like y, and NaN pixels
+  /// are unmeasured too. `start` is shaped like x and may be x itself.
+  Result retrieve(const double* y, std::complex<double>* x, const Options& options = {},
+                  const std::uint8_t* valid = nullptr, const std::complex<double>* start = nullptr);
+  Result retrieve(const float* y, std::complex<float>* x, const Options& options = {},
+                  const std::uint8_t* valid = nullptr, const std::complex<float>* start = nullptr);
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+/// y = |unitary zero-padded DFT of x|^2, with zero frequency at index 0.
+FASTPHASE_API void measure(const std::complex<double>* x, const Shape& x_shape, double* y,
+                           const Shape& y_shape, int threads = 0);
+
+/// The CPUs this process may run on, capped by OMP_NUM_THREADS.
+FASTPHASE_API int default_threads();
+
+/// "exact", "noise_limited", "ambiguous" or "failed".
+FASTPHASE_API const char* name(Status status);
+
+}  // namespace fastphase
