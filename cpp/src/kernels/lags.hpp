@@ -1,0 +1,138 @@
+// The cepstrum or autocorrelation of y. Both are Hermitian, so only lags k with k[0] >= 0 are kept.
+#pragma once
+
+#include <functional>
+
+#include "kernels/taper.hpp"
+
+namespace fastphase::kernels {
+
+/// One dimension gets a leading axis of length 1, so that it too has an axis to halve.
+FP_INLINE Dims lifted(const Dims& dims, Index lead) {
+  return dims.rank > 1 ? dims : Dims{2, {lead, dims[0]}};
+}
+
+/// The stored lags along one row of a box: lag k + j is at index start + step * j.
+struct LagRow {
+  Index start;
+  Index step;  ///< -1 where the conjugate of the opposite lag stands in.
+
+  FP_INLINE LagRow(const Window& stored, Dims lag) {
+    const bool mirrored = lag.rank > 1 && lag[0] < 0;
+    start = stored.size.flatten(mirrored ? stored.origin - lag : stored.origin + lag);
+    step = mirrored ? -1 : 1;
+  }
+};
+
+/// The reflection through the spot of one row of a box: element j goes to index start - j.
+struct MirroredRow {
+  Index start;
+  Index first;  ///< The columns whose reflection is inside the box.
+  Index last;
+
+  FP_INLINE MirroredRow(const Dims& box, const Dims& spot, const Dims& row_start) {
+    Dims reflected = spot + spot - row_start;
+    start = box.flatten(reflected);
+    last = reflected.last();
+    first = last - (box.last() - 1);
+    reflected[box.rank - 1] = 0;
+    if (!box.contains(reflected)) last = -1;
+  }
+
+  [[nodiscard]] FP_INLINE bool holds(Index j) const { return j >= first && j <= last; }
+};
+
+template <class Device, class Real, class Fast>
+class LagArray {
+ public:
+  explicit LagArray(Workspace<Device, Real, Fast>& space) : space_(space) {}
+
+  double compute(Lags kind, const Dims& box, double floor) {
+    kind_ = kind;
+    box_ = box;
+    window_ = lags_within(box - filled(box.rank, 1));
+    if (box.rank > 1) {
+      window_.size[0] = box[0];
+      window_.origin[0] = 0;
+    }
+    values_.reserve(window_.size.count());
+    if (kind == Lags::Cepstrum) {
+      compute_cepstrum(static_cast<Fast>(floor));
+    } else {
+      compute_autocorrelation(kind == Lags::Edges);
+    }
+    return space_.template peek<Complex<Fast>>(values(), window_.size.flatten(window_.origin)).re;
+  }
+
+  void compute_cepstrum(Fast floor) {
+    const auto data = space_.data.get();
+    const auto pedestal = static_cast<Fast>(space_.pedestal);
+    const auto inverse = static_cast<Fast>(1 / static_cast<double>(space_.pixels()));
+    // A pixel at or below zero says only that it is dark, not that it is as dark as the floor.
+    const Fast dark = std::log(larger(floor, Fast(0.01)));
+    const Fast lowest = std::log(floor);
+    space_.template transform<Fast>().backward(
+        [=] FP_KERNEL(Bin bin, Complex<Fast>& value) {
+          const auto stored = static_cast<Fast>(data[bin.index]);
+          const Fast y = pedestal + stored;
+          const Fast exact = math::log_of_sum(pedestal, stored);
+          const Fast log_y = y > floor ? exact : (y > 0 ? lowest : dark);
+          store(value, {math::is_number(y) ? inverse * log_y : 0, 0});
+        },
+        values(), window_);
+  }
+
+  void compute_autocorrelation(bool differenced) {
+    SeparableTable<Device, Fast>& filter = differenced ? difference_ : identity_;
+    if (filter.empty()) {
+      const Problem& problem = space_.problem;
+      const auto gain = [&](int axis, Index frequency) {
+        const double sine = std::sin(math::kPi * static_cast<double>(frequency) /
+                                     static_cast<double>(problem.grid[axis]));
+        return static_cast<Fast>(differenced && problem.box[axis] > 1 ? sine * sine : 1);
+      };
+      filter.fill(space_, 1, gain, std::multiplies<>());
+    }
+    const auto by_position = filter.by_position();
+    const auto by_line = filter.by_line();
+    const auto data = space_.data.get();
+    const auto inverse = static_cast<Fast>(1 / static_cast<double>(space_.pixels()));
+    space_.template transform<Fast>().backward(
+        [=] FP_KERNEL(Bin bin, Complex<Fast>& value) {
+          const Fast gain = inverse * by_position[bin.position] * by_line[bin.line];
+          const auto stored = static_cast<Fast>(data[bin.index]);
+          store(value, {math::is_number(stored) ? gain * stored : 0, 0});
+        },
+        values(), window_);
+  }
+
+  double mean_energy_at(int axis, Index distance) {
+    const Window window = window_;
+    Dims slab = window.size;
+    slab[axis] = window.origin[axis] > 0 ? 2 : 1;
+    const auto lags = values();
+    const auto [energy] =
+        space_.device.template sum_scalar<1>(slab.count(), 8, [=] FP_KERNEL(Index i) {
+          Dims at = slab.unflatten(i);
+          at[axis] = window.origin[axis] + (at[axis] == 0 ? distance : -distance);
+          return Sums<1>{abs2(cast<double>(lags[window.size.flatten(at)]))};
+        });
+    return energy / static_cast<double>(slab.count());
+  }
+
+  [[nodiscard]] Lags kind() const { return kind_; }
+  [[nodiscard]] const Dims& box() const { return box_; }
+  [[nodiscard]] const Window& window() const { return window_; }
+  [[nodiscard]] Ptr<Device, Complex<Fast>> values() const { return values_.get(); }
+
+ private:
+  Workspace<Device, Real, Fast>& space_;
+  Lags kind_ = Lags::Cepstrum;
+  Dims box_;
+  Window window_;
+  Buffer<Device, Complex<Fast>> values_;
+  SeparableTable<Device, Fast> identity_;
+  SeparableTable<Device, Fast> difference_;
+};
+
+}  // namespace fastphase::kernels
