@@ -1,0 +1,108 @@
+#include "solver/engine.hpp"
+
+#include <stdexcept>
+#include <utility>
+
+namespace fastphase {
+
+Engine::Engine(Problem problem, int device) : problem_(std::move(problem)), device_(device) {
+  backend(arithmetic_for(Method::Auto));
+}
+
+Arithmetic Engine::arithmetic_for(Method method) const {
+  if (problem_.options.precision == Precision::Single) return Arithmetic::Single;
+  // Projections have no outer loop to restore digits, and a background trades against the spot
+  // along a direction too flat for single precision to see.
+  const bool refines = method == Method::Auto || method == Method::TrustRegion;
+  return refines && !problem_.options.fit_background ? Arithmetic::Mixed : Arithmetic::Double;
+}
+
+Backend& Engine::backend(Arithmetic arithmetic) {
+  auto& slot = backends_.at(static_cast<std::size_t>(arithmetic));
+  if (!slot) slot = make_backend(problem_, arithmetic, device_);
+  return *slot;
+}
+
+Backend& Engine::uniform_backend() {
+  const bool single = problem_.options.precision == Precision::Single;
+  return backend(single ? Arithmetic::Single : Arithmetic::Double);
+}
+
+void Engine::begin(const Frame& frame, const Options& options, void* stream, Poll poll) {
+  solve_.reset();
+  check_options(options, problem_);
+  active_ = &backend(arithmetic_for(options.method));
+  stream_ = stream;
+  const BackendScope scope(*active_, stream_);
+  solve_ = std::make_unique<Solve>(*active_, problem_, frame, options, std::move(poll));
+}
+
+Solve& Engine::current() {
+  if (!solve_) throw std::logic_error("no solve is under way");
+  return *solve_;
+}
+
+bool Engine::step() {
+  Solve& solve = current();
+  const BackendScope scope(*active_, stream_);
+  return solve.step();
+}
+
+Progress Engine::progress() const { return solve_ ? solve_->progress() : Progress{}; }
+
+Result Engine::finish(const Array& x) {
+  Solve& solve = current();
+  const BackendScope scope(*active_, stream_);
+  Result result = solve.finish(x);
+  solve_.reset();
+  return result;
+}
+
+Result Engine::retrieve(const Frame& frame, const Options& options, const Array& x) {
+  if (x.data == nullptr) throw std::invalid_argument("x is a null pointer");
+  begin(frame, options, nullptr, nullptr);
+  while (step() && (!options.callback || options.callback(progress()))) {
+  }
+  return finish(x);
+}
+
+void Engine::measure(const Array& x, const Array& y) {
+  if (x.data == nullptr || y.data == nullptr)
+    throw std::invalid_argument("x or y is a null pointer");
+  const BackendScope scope(uniform_backend());
+  uniform_backend().measurement().simulate(x, y);
+}
+
+double Engine::load_for_estimate(Backend& backend, const Array& y, const Array& valid) const {
+  return NoiseModel(backend, problem_, load_frame(backend, y, valid), {}, y.is_float).log_floor();
+}
+
+Shape Engine::find_spot(const Array& y, const Array& valid, std::optional<Lags> search) {
+  Backend& used = backend(arithmetic_for(Method::Auto));
+  const BackendScope scope(used);
+  SpotFinder finder(used, problem_, load_for_estimate(used, y, valid));
+  return problem_.callers_index(search ? finder.search(*search, problem_.box, 1).front().spot
+                                       : finder.likeliest(problem_.box).front());
+}
+
+void Engine::estimate(const Array& y, const Array& valid, const Shape& winding, const Array& x) {
+  const Dims spot = problem_.position_in_box(winding);
+  Backend& used = uniform_backend();
+  const BackendScope scope(used);
+  SpotFinder(used, problem_, load_for_estimate(used, y, valid)).estimate({problem_.box, spot});
+  used.iterate().write({filled(spot.rank, 0), spot}, x);
+}
+
+void Engine::resample(const Array& y, const Array& valid, const Shape& shape, const Array& out) {
+  Dims grid = problem_.grid;
+  for (int axis = 0; axis < grid.rank; ++axis) {
+    grid[axis] = shape.at(problem_.axes[axis]);
+    if (grid[axis] < problem_.grid[axis]) throw std::invalid_argument("y can only be made finer");
+  }
+  Backend& used = uniform_backend();
+  const BackendScope scope(used);
+  load_frame(used, y, valid);
+  used.measurement().resample(grid, out);
+}
+
+}  // namespace fastphase
