@@ -1,0 +1,48 @@
+cmake_minimum_required(VERSION 3.21)
+project(fastphase VERSION 0.1.0 LANGUAGES CXX)
+
+option(FASTPHASE_PYTHON "Build the Python module" ${SKBUILD})
+option(FASTPHASE_TESTS "Build the C++ tests" OFF)
+option(FASTPHASE_WERROR "Treat warnings as errors" OFF)
+option(FASTPHASE_DISPATCH "Compile the kernels for AVX2 and AVX-512 too, chosen at run time" ON)
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+
+find_package(Threads REQUIRED)
+if(FASTPHASE_PYTHON)
+  find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
+  find_package(pybind11 CONFIG REQUIRED)
+endif()
+include(cmake/FastphaseFFTW.cmake)
+
+# The settings that all of our own code is compiled with.
+function(fastphase_configure target)
+  target_compile_features(${target} PRIVATE cxx_std_17)
+  target_include_directories(${target} PRIVATE "${PROJECT_SOURCE_DIR}/cpp/include"
+                                               "${PROJECT_SOURCE_DIR}/cpp/src")
+  # Neither maths flag changes a result; they let square roots and selections vectorise.
+  set(flags -Wall -Wextra -Wshadow -fno-math-errno -fno-trapping-math)
+  if(FASTPHASE_WERROR)
+    list(APPEND flags -Werror)
+  endif()
+  target_compile_options(${target} PRIVATE "$<$<COMPILE_LANGUAGE:CXX>:${flags}>")
+  target_compile_definitions(${target} PRIVATE
+    $<$<NOT:$<BOOL:${FASTPHASE_DISPATCH}>>:FASTPHASE_NO_DISPATCH>
+    $<$<OR:$<BOOL:${FASTPHASE_PYTHON}>,$<NOT:$<BOOL:${BUILD_SHARED_LIBS}>>>:FASTPHASE_HIDDEN>)
+endfunction()
+
+# Keeps the symbols of static archives, FFTW's above all, out of a shared object's interface.
+function(fastphase_hide_archives target)
+  target_link_options(${target} PRIVATE "$<$<PLATFORM_ID:Linux>:LINKER:--exclude-libs,ALL>")
+endfunction()
+
+if(FASTPHASE_TESTS)
+  enable_testing()
+endif()
+add_subdirectory(cpp)

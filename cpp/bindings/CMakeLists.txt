@@ -1,0 +1,21 @@
+# Every device's module is these bindings over the same solver.
+add_library(fastphase_bindings OBJECT arrays.cpp engine.cpp)
+fastphase_configure(fastphase_bindings)
+target_link_libraries(fastphase_bindings PUBLIC pybind11::module)
+
+function(fastphase_add_module name)
+  pybind11_add_module(${name} NO_EXTRAS ${ARGN}
+    $<TARGET_OBJECTS:fastphase_bindings> $<TARGET_OBJECTS:fastphase_solver>)
+  fastphase_configure(${name})
+  fastphase_hide_archives(${name})
+  target_include_directories(${name} PRIVATE "${PROJECT_SOURCE_DIR}/cpp/bindings")
+  target_link_libraries(${name} PRIVATE Threads::Threads)
+  install(TARGETS ${name} DESTINATION fastphase)
+endfunction()
+
+fastphase_add_module(_core cpu_module.cpp $<TARGET_OBJECTS:fastphase_cpu>)
+target_link_libraries(_core PRIVATE ${FASTPHASE_FFTW_LIBRARIES})
+if(FASTPHASE_FFTW_BUNDLED)
+  set_target_properties(_core PROPERTIES INSTALL_RPATH "$ORIGIN/_fftw")
+  install(PROGRAMS ${FASTPHASE_FFTW_LIBRARIES} DESTINATION fastphase/_fftw)
+endif()

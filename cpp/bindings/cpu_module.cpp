@@ -1,0 +1,14 @@
+#include "core/machine.hpp"
+#include "cpu/fftw.hpp"
+#include "cpu/simd.hpp"
+#include "engine.hpp"
+#include "fastphase/fastphase.hpp"
+
+PYBIND11_MODULE(_core, module) {
+  namespace cpu = fastphase::cpu;
+  fastphase::bindings::bind_engine(module);
+  module.def("default_threads", &fastphase::default_threads);
+  module.def("memory_limit", &fastphase::memory_limit);
+  module.def("fftw_version", &cpu::fftw_version);
+  module.def("instruction_set", [] { return cpu::name(cpu::instruction_set()); });
+}

@@ -1,0 +1,239 @@
+#include "engine.hpp"
+
+#include <pybind11/numpy.h>
+#include <pybind11/stl.h>
+
+#include <algorithm>
+#include <chrono>
+#include <initializer_list>
+#include <string_view>
+
+#include "arrays.hpp"
+#include "solver/engine.hpp"
+
+namespace py = pybind11;
+
+namespace fastphase::bindings {
+namespace {
+
+using Handle = const py::handle&;
+using Unlocked = py::gil_scoped_release;
+
+/// `names` lists the enum's values in order.
+template <class Enum>
+Enum parse(const std::string& name, std::initializer_list<std::string_view> names) {
+  const auto* found = std::find(names.begin(), names.end(), name);
+  if (found == names.end()) throw py::value_error("unknown choice '" + name + "'");
+  return static_cast<Enum>(found - names.begin());
+}
+
+// One step can take many seconds on a large frame, so it looks for Ctrl-C on the way.
+Poll signal_poll() {
+  using Clock = std::chrono::steady_clock;
+  return [last = Clock::now()]() mutable {
+    if (Clock::now() - last < std::chrono::milliseconds(100)) return;
+    const py::gil_scoped_acquire locked;
+    last = Clock::now();
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+  };
+}
+
+/// An Engine that takes Python's arguments, and lets go of the GIL while it works.
+class PyEngine {
+ public:
+  PyEngine(Problem problem, int device) : engine_(std::move(problem), device) {}
+
+  static std::unique_ptr<PyEngine> create(const Shape& y_shape, const Shape& support_shape,
+                                          Handle mask, bool single, const std::string& constraint,
+                                          const std::vector<double>& center, bool background,
+                                          int threads, int device) {
+    Support support{support_shape};
+    if (!mask.is_none()) {
+      const auto flags = mask.cast<py::array_t<bool, py::array::c_style>>();
+      support.mask.assign(flags.data(), flags.data() + flags.size());
+    }
+    const PlanOptions options{single ? Precision::Single : Precision::Double,
+                              parse<Constraint>(constraint, {"none", "real", "nonnegative"}),
+                              center, background, threads};
+    return std::make_unique<PyEngine>(Problem(y_shape, support, options), device);
+  }
+
+  static std::unique_ptr<PyEngine> for_measuring(const Shape& y_shape, const Shape& x_shape,
+                                                 int threads, int device) {
+    return std::make_unique<PyEngine>(Problem::for_measuring(y_shape, x_shape, threads), device);
+  }
+
+  [[nodiscard]] const Problem& problem() const { return engine_.problem(); }
+
+  void configure(const Shape& winding, std::optional<double> tolerance,
+                 std::optional<Index> max_iterations, const std::string& method,
+                 const std::string& noise, std::optional<double> noise_level) {
+    options_ = {winding,
+                tolerance,
+                max_iterations,
+                parse<Method>(method, {"auto", "trust-region", "er", "hio", "raar", "wirtinger"}),
+                parse<Noise>(noise, {"auto", "none", "gaussian", "poisson"}),
+                noise_level,
+                nullptr};
+    check_options(options_, problem());
+  }
+
+  void begin(Handle y, Handle valid, Handle start, std::uintptr_t stream) {
+    const Frame frame{pixels(y), flags(valid), object(start)};
+    const Unlocked unlocked;
+    // NOLINTNEXTLINE(performance-no-int-to-ptr): Python passes streams as integers
+    engine_.begin(frame, options_, reinterpret_cast<void*>(stream), signal_poll());
+  }
+
+  bool step() {
+    const Unlocked unlocked;
+    return engine_.step();
+  }
+
+  [[nodiscard]] py::tuple progress() const {
+    const Progress now = engine_.progress();
+    return py::make_tuple(now.iteration, now.residual, now.stage);
+  }
+
+  py::dict finish(Handle x) {
+    const Array out = object(x);
+    const Result result = [&] {
+      const Unlocked unlocked;
+      return engine_.finish(out);
+    }();
+    py::dict fields;
+    fields["status"] = name(result.status);
+    fields["message"] = result.message;
+    fields["winding"] = py::tuple(py::cast(result.winding));
+    fields["residual"] = result.residual;
+    fields["error_estimate"] = result.error_estimate;
+    fields["dominance"] = result.dominance;
+    fields["noise_level"] = result.noise_level;
+    fields["background"] = result.background;
+    fields["iterations"] = result.iterations;
+    fields["history"] = py::tuple(py::cast(result.history));
+    return fields;
+  }
+
+  void measure(Handle x, Handle y) {
+    const Array in = object(x, single());
+    const Array out = pixels(y, single());
+    const Unlocked unlocked;
+    engine_.measure(in, out);
+  }
+
+  Shape find_spot(Handle y, Handle valid, const std::string& search) {
+    const Frame frame{pixels(y), flags(valid), {}};
+    std::optional<Lags> lags;
+    if (search != "auto") lags = parse<Lags>(search, {"likelihood", "convolution", "edges"});
+    const Unlocked unlocked;
+    return engine_.find_spot(frame.y, frame.valid, lags);
+  }
+
+  void estimate(Handle y, Handle valid, const Shape& winding, Handle x) {
+    const Frame frame{pixels(y), flags(valid), {}};
+    const Array out = object(x);
+    const Unlocked unlocked;
+    engine_.estimate(frame.y, frame.valid, winding, out);
+  }
+
+  void resample(Handle y, Handle valid, const Shape& shape, Handle finer) {
+    const Frame frame{pixels(y), flags(valid), {}};
+    Index count = 1;
+    for (const Index length : shape) count *= length;
+    const Array out = borrow(finer, {count, Element::Real, single()});
+    const Unlocked unlocked;
+    engine_.resample(frame.y, frame.valid, shape, out);
+  }
+
+  void load_objective(Handle y, Handle valid, bool normalized, const Shape& winding,
+                      double phase_weight) {
+    const Frame frame{pixels(y), flags(valid), {}};
+    ObjectiveOptions options{normalized, std::nullopt, phase_weight};
+    if (!winding.empty()) options.spot = problem().position_in_box(winding);
+    with_objective([&](Objective& objective) {
+      const double mean = load_frame(engine_.uniform_backend(), frame.y, frame.valid).mean;
+      // In the units of the loss's own curvature.
+      options.phase_weight *= normalized ? 0.5 : mean;
+      objective.configure(options);
+    });
+  }
+
+  double cost(Handle x) {
+    const Array at = in_box(x);
+    return with_objective([&](Objective& objective) { return objective.cost(at); });
+  }
+
+  void gradient(Handle x, Handle result) {
+    const Array at = in_box(x);
+    const Array out = in_box(result);
+    with_objective([&](Objective& objective) { objective.gradient(at, out); });
+  }
+
+  void hessp(Handle x, Handle v, bool exact, Handle result) {
+    const Array at = in_box(x);
+    const Array direction = in_box(v);
+    const Array out = in_box(result);
+    with_objective(
+        [&](Objective& objective) { objective.hessian_product(at, direction, exact, out); });
+  }
+
+ private:
+  template <class F>
+  std::invoke_result_t<F, Objective&> with_objective(const F& use) {
+    const Unlocked unlocked;
+    Backend& backend = engine_.uniform_backend();
+    const BackendScope scope(backend);
+    return use(backend.objective());
+  }
+
+  [[nodiscard]] bool single() const { return problem().options.precision == Precision::Single; }
+
+  [[nodiscard]] Array pixels(Handle array, std::optional<bool> is_float = std::nullopt) const {
+    return borrow(array, {problem().grid.count(), Element::Real, is_float});
+  }
+  [[nodiscard]] Array flags(Handle array) const {
+    return borrow(array, {problem().grid.count(), Element::Flag});
+  }
+  [[nodiscard]] Array object(Handle array, std::optional<bool> is_float = std::nullopt) const {
+    return borrow(array, {problem().canvas.count(), Element::Complex, is_float});
+  }
+  [[nodiscard]] Array in_box(Handle array) const {
+    return borrow(array, {problem().box.count(), Element::Complex, single()});
+  }
+
+  Engine engine_;
+  Options options_;
+};
+
+}  // namespace
+
+void bind_engine(py::module_& module) {
+  // A job that cannot fit is both a lack of memory and a bad argument.
+  py::register_local_exception<OutOfMemory>(
+      module, "OutOfMemoryError",
+      py::make_tuple(py::handle(PyExc_MemoryError), py::handle(PyExc_ValueError)));
+
+  py::class_<PyEngine>(module, "Engine", py::module_local())
+      .def(py::init(&PyEngine::create))
+      .def_static("for_measuring", &PyEngine::for_measuring)
+      .def_property_readonly("object_shape",
+                             [](const PyEngine& self) { return self.problem().object_shape; })
+      .def_property_readonly("threads",
+                             [](const PyEngine& self) { return self.problem().options.threads; })
+      .def("configure", &PyEngine::configure)
+      .def("begin", &PyEngine::begin)
+      .def("step", &PyEngine::step)
+      .def("progress", &PyEngine::progress)
+      .def("finish", &PyEngine::finish)
+      .def("measure", &PyEngine::measure)
+      .def("find_spot", &PyEngine::find_spot)
+      .def("estimate", &PyEngine::estimate)
+      .def("resample", &PyEngine::resample)
+      .def("load_objective", &PyEngine::load_objective)
+      .def("cost", &PyEngine::cost)
+      .def("gradient", &PyEngine::gradient)
+      .def("hessp", &PyEngine::hessp);
+}
+
+}  // namespace fastphase::bindings

@@ -1,0 +1,41 @@
+"""Phase retrieval: recover a complex object ``x`` from ``y = |DFT(x)|^2``, in any dimension."""
+
+import importlib as _importlib
+from types import ModuleType as _ModuleType
+
+from fastphase._api import retrieve, retrieve_batch
+from fastphase._compare import align, relative_error
+from fastphase._engines import clear_cache
+from fastphase._illumination import design_illumination, retrieve_illuminated
+from fastphase._objective import Objective
+from fastphase._parts import measure, schwarz_estimate, winding_number
+from fastphase._plan import Plan
+from fastphase._result import CenterWarning, Progress, Result, Status
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CenterWarning",
+    "Objective",
+    "Plan",
+    "Progress",
+    "Result",
+    "Status",
+    "align",
+    "clear_cache",
+    "design_illumination",
+    "measure",
+    "relative_error",
+    "retrieve",
+    "retrieve_batch",
+    "retrieve_illuminated",
+    "schwarz_estimate",
+    "winding_number",
+]
+
+
+def __getattr__(name: str) -> _ModuleType:
+    """Import the subpackages on first use, so that ``import fastphase`` needs numpy alone."""
+    if name in ("reference",):
+        return _importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

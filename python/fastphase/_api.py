@@ -1,0 +1,118 @@
+"""The one-call interface."""
+
+import itertools
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastphase import _arguments
+from fastphase._engines import cached_engines
+from fastphase._plan import Callback, Plan
+from fastphase._result import Result
+from fastphase._types import Center, Constraint, Index, Method, Noise, Precision, SupportLike
+
+
+class CachedPlan(Plan):
+    """A plan that shares its workspace with the most recent ones like it."""
+
+    _find_engines = staticmethod(cached_engines)
+
+
+def retrieve(
+    y: ArrayLike,
+    support: SupportLike | None = None,
+    *,
+    valid: ArrayLike | None = None,
+    center: Center = "corner",
+    winding: Index | None = None,
+    constraint: Constraint = None,
+    precision: Precision = "double",
+    tol: float | None = None,
+    max_iter: int | None = None,
+    threads: int | None = None,
+    device: str = "cpu",
+    callback: Callback | None = None,
+    verify: bool = False,
+    method: Method = "auto",
+    start: ArrayLike | None = None,
+    noise: Noise = "auto",
+    noise_level: float | None = None,
+    background: bool = False,
+) -> Result:
+    """Recover the object whose far-field intensity is ``y``.
+
+    Args:
+        y: The intensity, at least ``2n - 1`` long on each axis for an object of length ``n``.
+            NaN and masked pixels are unmeasured.
+        support: The object's shape, or a boolean array no larger than ``y``. None estimates it.
+        valid: A boolean array like ``y``, true where measured.
+        center: Where zero frequency lies: "corner", "middle" (as after fftshift) or coordinates.
+        winding: The index of the bright element, if known. It also picks between twins.
+        constraint: None, "real" or "nonnegative".
+        precision: "double" or "single".
+        tol: The relative error of the rest to stop at: 1e-8 by default, 1e-4 in single precision.
+        max_iter: A bound on the iterations of all stages together.
+        threads: By default the CPUs this process may use, capped by ``OMP_NUM_THREADS``.
+        device: "cpu".
+        callback: Called with a :class:`Progress` after each iteration. It stops the solve by
+            returning True or raising StopIteration.
+        verify: Check the result against the numpy reference.
+        method: "auto", or one method alone: "trust-region", "er", "hio", "raar" or "wirtinger".
+        start: A first guess in place of the Schwarz estimate.
+        noise: "auto", "none", "gaussian" or "poisson".
+        noise_level: In units of ``y``: the standard deviation, or for "poisson" the value of one
+            photon. By default it is measured on ``y``.
+        background: Also fit an unknown flat background.
+
+    Returns:
+        The best object found, with a verdict. A solve that fails does not raise.
+    """
+    plan = CachedPlan(
+        _arguments.intensity(y).shape,
+        support,
+        center=center,
+        winding=winding,
+        constraint=constraint,
+        precision=precision,
+        tol=tol,
+        max_iter=max_iter,
+        threads=threads,
+        device=device,
+        callback=callback,
+        verify=verify,
+        method=method,
+        noise=noise,
+        noise_level=noise_level,
+        background=background,
+    )
+    return plan.retrieve(y, valid=valid, start=start)
+
+
+def retrieve_batch(
+    stack: Iterable[ArrayLike],
+    support: SupportLike | None = None,
+    *,
+    warm_start: bool = False,
+    **options: Any,
+) -> list[Result]:
+    """Reconstruct the frames along the first axis of ``stack``, with the options of :class:`Plan`.
+
+    A bad frame gets a failed result, and the others go on. With ``warm_start`` each frame starts
+    from the last good result.
+    """
+    shape = getattr(stack, "shape", None)
+    if shape is not None and len(shape) < 2:
+        raise ValueError(f"stack has shape {tuple(shape)}; it needs a first axis of frames")
+    if shape is None:
+        if not np.iterable(stack):
+            raise TypeError(f"stack is {stack!r}; give an array or a sequence of frames")
+        frames = iter(stack)
+        head = list(itertools.islice(frames, 1))
+        if not head:
+            return []
+        shape = (0, *np.shape(head[0]))
+        if frames is stack:
+            stack = itertools.chain(head, frames)
+    return CachedPlan(shape[1:], support, **options).retrieve_batch(stack, warm_start=warm_start)

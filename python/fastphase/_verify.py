@@ -1,0 +1,31 @@
+"""Checks a result against the numpy reference."""
+
+import dataclasses
+
+import numpy as np
+
+from fastphase import reference
+from fastphase._result import Result, Status
+from fastphase._types import Array, Mask
+
+
+def verified(result: Result, y: Array, valid: Mask | None, center: tuple[float, ...]) -> Result:
+    """The result as it is if numpy finds the same residual for it, and marked failed if not."""
+    x = np.asarray(result.x)
+    measured = ~np.isnan(y) if valid is None else valid & ~np.isnan(y)
+    model = reference.measure(x, y.shape, center or None) + result.background
+    data = y[measured].astype(float)
+    unit = data.mean()
+    residual = float(np.linalg.norm((model[measured] - data) / unit) / np.linalg.norm(data / unit))
+    # Residuals well above single precision's rounding are computed in it.
+    rounding = 1e-6 if x.dtype == np.complex64 else 1e-13
+    if abs(residual - result.residual) <= 0.1 * result.residual + rounding:
+        return result
+    return dataclasses.replace(
+        result,
+        status=Status.FAILED,
+        residual=residual,
+        error_estimate=1.0,
+        message=f"Verification failed: the solver found a residual of {result.residual:.3g} but "
+        f"the numpy reference finds {residual:.3g}. Do not use this result; please report it.",
+    )
