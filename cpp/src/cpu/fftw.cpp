@@ -19,10 +19,8 @@
 #define FFTW(name) FP_JOIN(FASTPHASE_FFTW_PREFIX, name)
 
 extern "C" {
-void* FFTW(_plan_many_dft)(int, const int*, int, void*, const int*, int, int, void*, const int*,
-                           int, int, int, unsigned);
-void* FFTW(f_plan_many_dft)(int, const int*, int, void*, const int*, int, int, void*, const int*,
-                            int, int, int, unsigned);
+void* FFTW(_plan_dft_1d)(int, void*, void*, int, unsigned);
+void* FFTW(f_plan_dft_1d)(int, void*, void*, int, unsigned);
 void FFTW(_execute_dft)(void*, const void*, void*);
 void FFTW(f_execute_dft)(void*, const void*, void*);
 void FFTW(_destroy_plan)(void*);
@@ -48,18 +46,14 @@ std::mutex& planner_mutex() {
 }  // namespace
 
 template <class Real>
-FftwPlan<Real>::FftwPlan(int sign, Index length, Index count, Index stride, Index distance) {
+FftwPlan<Real>::FftwPlan(int sign, Index length) {
   // Estimating looks at the addresses alone, so these pages are never touched.
   Buffer<Complex<Real>> in;
   Buffer<Complex<Real>> out;
-  const Index span = (length * stride) + (count * distance);
-  const auto plan = math::kIsFloat<Real> ? FFTW(f_plan_many_dft) : FFTW(_plan_many_dft);
-  const auto n = static_cast<int>(length);
-  const auto step = static_cast<int>(stride);
-  const auto gap = static_cast<int>(distance);
+  const auto plan = math::kIsFloat<Real> ? FFTW(f_plan_dft_1d) : FFTW(_plan_dft_1d);
   const std::scoped_lock lock(planner_mutex());
-  plan_.reset(plan(1, &n, static_cast<int>(count), in.reserve(span), nullptr, step, gap,
-                   out.reserve(span), nullptr, step, gap, sign, kEstimate | kPreserveInput));
+  plan_.reset(plan(static_cast<int>(length), in.reserve(length), out.reserve(length), sign,
+                   kEstimate | kPreserveInput));
   if (!plan_) throw std::runtime_error("FFTW has no plan for length " + std::to_string(length));
 }
 

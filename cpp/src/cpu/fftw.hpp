@@ -15,8 +15,7 @@ constexpr int kBackward = +1;
 template <class Real>
 class FftwPlan {
  public:
-  /// `count` transforms of `length` elements, `stride` apart, each starting `distance` on.
-  FftwPlan(int sign, Index length, Index count = 1, Index stride = 1, Index distance = 0);
+  FftwPlan(int sign, Index length);
 
   /// Both arrays are 64-byte aligned. The input is left as it was.
   void execute(const Complex<Real>* in, Complex<Real>* out) const;

@@ -1,8 +1,6 @@
 // The DFT of one line, with its spectrum left in whichever order is fastest.
 #pragma once
 
-#include <optional>
-
 #include "cpu/buffer.hpp"
 #include "cpu/fftw.hpp"
 
@@ -18,8 +16,9 @@ inline Index frequency_at(Index length, Index position) {
   return (position / part_length) + (parts * (position % part_length));
 }
 
-/// FFTW's estimated plans slow down twofold once a line outgrows the L1 cache. We only ever work
-/// pointwise on spectra, so a long line is split into parts that fit, and never put back in order.
+/// FFTW's estimated plans slow down twofold once a line outgrows the L1 cache, and at 3 * 2^k. We
+/// only ever work pointwise on spectra, so such a line is split into parts that FFTW is fast at,
+/// and never put back in order.
 template <class Real>
 class LineFft {
  public:
@@ -30,14 +29,10 @@ class LineFft {
   void backward(const Complex<Real>* in, Complex<Real>* out, Complex<Real>* spare) const;
 
  private:
-  void twiddle(Complex<Real>* values, Real direction) const;
-
   Index length_;
   Index parts_;
   FftwPlan<Real> forward_part_;
   FftwPlan<Real> backward_part_;
-  std::optional<FftwPlan<Real>> split_;
-  std::optional<FftwPlan<Real>> merge_;
   Buffer<Complex<Real>> twiddles_;
 };
 

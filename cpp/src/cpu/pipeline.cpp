@@ -201,9 +201,7 @@ void Pipeline<Real>::rows_forward(const Source& source) {
   for_each_row(source.window, [&](Index row, bool first, Complex<Real>* out, const Scratch& work) {
     if (first) span.clear_padding(work.line);
     read_row(source, row, span, work.line);
-    // FFTW writes out of order, which is slow on memory that is not yet in cache.
-    ffts_.back().forward(work.line, work.tile, work.spare);
-    convert(work.tile, span.length, out);
+    ffts_.back().forward(work.line, out, work.spare);
   });
 }
 
@@ -211,8 +209,7 @@ template <class Real>
 void Pipeline<Real>::rows_backward(const Sink& sink) {
   const Span span(sink.window, grid_, grid_.rank - 1);
   for_each_row(sink.window, [&](Index row, bool /*first*/, Complex<Real>* in, const Scratch& work) {
-    convert(in, span.length, work.tile);
-    ffts_.back().backward(work.tile, work.line, work.spare);
+    ffts_.back().backward(in, work.line, work.spare);
     write_row(work.line, span, sink, row);
   });
 }
