@@ -172,9 +172,9 @@ class Model : public Component {
   virtual double advance(double length, bool first) = 0;
   /// Direction = source + weight * Direction.
   virtual void turn(Vector source, double weight) = 0;
-  /// x += factor * vector. Returns the squared length of the move. undo_move() goes back to
-  /// before the last move that had `checkpoint` set.
-  virtual double move(Vector vector, double factor, bool checkpoint) = 0;
+  /// x += step * Step + residual * Residual. Returns the squared length of the move. undo_move()
+  /// goes back to before the last move that had `checkpoint` set.
+  virtual double move(double step, double residual, bool checkpoint) = 0;
   virtual void undo_move() = 0;
   /// Residual = white noise of unit variance. Returns |Residual|^2.
   virtual double randomize() = 0;

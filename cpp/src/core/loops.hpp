@@ -11,6 +11,10 @@ namespace fastphase {
 template <int K>
 using Sums = std::array<double, K>;
 
+/// Terms in a kernel's own precision. They are added up in it over short runs alone.
+template <class T, int K>
+using Terms = std::array<T, K>;
+
 /// One element of a spectrum, which is stored as lines along axis 0.
 struct Bin {
   Index index;

@@ -71,14 +71,19 @@ FP_INLINE Sums<K> vector_sum(Index begin, Index end, const F terms) {
     vector_loop(begin, end, terms);
   } else {
     constexpr Index kLanes = 32;
-    alignas(64) std::array<std::array<double, kLanes>, K> lanes{};
-    for (Index start = begin; start < end; start += kLanes) {
-      const Index count = smaller(kLanes, end - start);
+    using T = typename decltype(terms(begin))::value_type;
+    alignas(64) std::array<std::array<T, kLanes>, K> lanes{};
+    Index start = begin;
+    for (; start + kLanes <= end; start += kLanes) {
       FP_INDEPENDENT_ITERATIONS
-      for (Index lane = 0; lane < count; ++lane) {
-        const Sums<K> term = terms(start + lane);
+      for (Index lane = 0; lane < kLanes; ++lane) {
+        const auto term = terms(start + lane);
         for (int k = 0; k < K; ++k) lanes[k][lane] += term[k];
       }
+    }
+    for (; start < end; ++start) {
+      const auto term = terms(start);
+      for (int k = 0; k < K; ++k) lanes[k][0] += term[k];
     }
     for (int k = 0; k < K; ++k) {
       auto& lane = lanes[k];

@@ -14,14 +14,14 @@ struct PixelModel {
   Fast slope;
   Fast offset;
 
-  struct Terms {
+  struct Misfit {
     T residual;
     Fast weight;
     T cost;
   };
 
   /// `value` is X and `stored` is y, each without the pedestal.
-  FP_INLINE Terms operator()(Complex<T> value, T stored) const {
+  FP_INLINE Misfit operator()(Complex<T> value, T stored) const {
     const bool measured = math::is_number(stored);
     const T model = (2 * pedestal * value.re) + abs2(value) + background;
     stored = measured ? stored : 0;

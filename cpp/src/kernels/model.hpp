@@ -34,7 +34,7 @@ class ModelKernels final : public Model {
                            [=] FP_KERNEL(Bin bin, Complex<Fast>& value) {
                              const Fast change = dot(scaled[bin.index], value);
                              store(value, (inverse * change) * scaled[bin.index]);
-                             return Sums<1>{static_cast<double>(change) * change};
+                             return Terms<Fast, 1>{change * change};
                            },
                            product, space_.box)[0] /
                        pixels();
@@ -62,13 +62,16 @@ class ModelKernels final : public Model {
     combine(space_.vector(Vector::Direction), space_.vector(source), 1, static_cast<Fast>(weight));
   }
 
-  double move(Vector vector, double factor, bool checkpoint) override {
+  double move(double step, double residual, bool checkpoint) override {
     const auto from = space_.x.get();
     const auto to = checkpoint ? previous_.reserve(space_.problem.box.count()) : from;
-    const auto step = space_.vector(vector);
-    const auto length = static_cast<Real>(factor);
+    // A vector with no weight may hold anything, so it is not read.
+    const auto first = space_.vector(step != 0 ? Vector::Step : Vector::Residual);
+    const auto second = residual != 0 ? space_.vector(Vector::Residual) : first;
+    const auto a = static_cast<Real>(step);
+    const auto b = static_cast<Real>(residual);
     const auto [squared] = space_.device.template sum<1>(space_.elements(), [=] FP_KERNEL(Index i) {
-      const Complex<Real> change = length * cast<Real>(step[i]);
+      const Complex<Real> change = (a * cast<Real>(first[i])) + (b * cast<Real>(second[i]));
       store(to[i], from[i] + change);
       return Sums<1>{abs2(cast<double>(change))};
     });
@@ -117,7 +120,7 @@ class ModelKernels final : public Model {
         space_.x.get(), space_.box, [=] FP_KERNEL(Bin bin, Complex<T>& value) {
           const auto terms = pixel({value.re, value.im}, static_cast<T>(data[bin.index]));
           const T square = terms.residual * terms.residual;
-          return Sums<3>{terms.cost, terms.weight * square, square};
+          return Terms<T, 3>{terms.cost, terms.weight * square, square};
         });
   }
 
@@ -136,7 +139,7 @@ class ModelKernels final : public Model {
           store(scaled[bin.index], std::sqrt(2 * terms.weight) * cast<Fast>(whole));
           store(value, (-inverse * terms.weight * terms.residual) * whole);
           const T square = terms.residual * terms.residual;
-          return Sums<3>{terms.cost, terms.weight * square, square};
+          return Terms<T, 3>{terms.cost, terms.weight * square, square};
         },
         space_.vector(Vector::Residual), space_.box);
   }

@@ -32,6 +32,7 @@ CgResult solve_steihaug(Backend& backend, bool precondition, double residual_nor
   if (!(rz > 0)) return result;
 
   const double goal = std::pow(std::max(limits.reduction * std::sqrt(rz), limits.enough), 2);
+  const double first_rz = rz;
   Geometry geometry{0, 0, rz};
   model.turn(search, 0);
   while (result.steps < limits.max_steps) {
@@ -49,9 +50,15 @@ CgResult solve_steihaug(Backend& backend, bool precondition, double residual_nor
     if (result.on_boundary) break;
 
     const double next_rz = precondition ? backend.preconditioner().apply() : residual_norm2;
-    result.converged = !(next_rz > goal);
-    if (result.converged) break;
     const double weight = next_rz / rz;
+    // An unscaled step contracts about half as well as one of CG.
+    const double after_free_step = 4 * weight * next_rz;
+    result.ends_with_residual = limits.near_identity && weight < 0.1 && after_free_step <= goal;
+    result.remaining =
+        std::sqrt((result.ends_with_residual ? after_free_step : next_rz) / first_rz);
+    if (result.ends_with_residual) result.decrease += 0.5 * (next_rz - after_free_step);
+    result.converged = result.ends_with_residual || !(next_rz > goal);
+    if (result.converged) break;
     geometry.sp = weight * (geometry.sp + (length * geometry.pp));
     geometry.pp = next_rz + (weight * weight * geometry.pp);
     rz = next_rz;

@@ -42,7 +42,7 @@ double TrustRegion::amplification() const {
 
 double TrustRegion::implied_error() const {
   // What error is left gathers in the weakest directions, beyond those that the steps have shown.
-  const double margin = well_conditioned() ? 1.25 : 3;
+  const double margin = well_conditioned() ? 1.1 : 3;
   return margin * amplification() * misfit() / std::sqrt(std::max(fit_.rest_energy, 1e-300));
 }
 
@@ -69,16 +69,18 @@ bool TrustRegion::needs_precision(double expected_misfit) const {
 CgLimits TrustRegion::limits() const {
   // Solving more exactly than the step's own second-order term allows would be wasted.
   const double explained = std::sqrt(std::max(2 * (fit_.cost - (1.5 * goal_.noise_cost)), 0.0));
-  const double nonlinearity = 0.1 * std::pow(amplification(), 2) * explained;
+  const double nonlinearity =
+      (well_conditioned() ? 1.5 : 0.1) * std::pow(amplification(), 2) * explained;
   const double resolvable = precise_ ? 0 : 0.5 * goal_.fast_error / misfit();
   CgLimits limits;
   limits.radius = radius_;
+  limits.near_identity = well_conditioned() && std::isinf(radius_);
   limits.max_steps = goal_.most_cg_steps;
   limits.reduction = std::clamp(std::max(nonlinearity, resolvable), 1e-5, 0.1);
   if (goal_.noise_cost > 0) {
     limits.enough = std::sqrt(1e-3 * goal_.noise_cost) / seen_amplification_;
   } else {
-    const double needed = (well_conditioned() ? 0.8 : 0.2) * target_misfit() / misfit();
+    const double needed = (well_conditioned() ? 0.9 : 0.2) * target_misfit() / misfit();
     limits.reduction = std::max(limits.reduction, std::min(needed, 0.3));
   }
   return limits;
@@ -90,10 +92,12 @@ void TrustRegion::iterate() {
     weakness_ = backend_->preconditioner().update(goal_.loss.prior);
     moved_since_update_ = 0;
   }
-  if (!linearized_) linearize();
-  const CgLimits asked = limits();
+  if (!linearized_) {
+    precise_ = precise_ || needs_precision(misfit());
+    linearize();
+  }
   const CgResult step =
-      solve_steihaug(*backend_, weakness_.directions > 0, fit_.gradient_norm2, asked, *poll_);
+      solve_steihaug(*backend_, weakness_.directions > 0, fit_.gradient_norm2, limits(), *poll_);
   products_ += step.steps;
   linearized_ = false;
   if (step.steps == 0) {
@@ -101,13 +105,18 @@ void TrustRegion::iterate() {
     return;
   }
 
-  const double distance = std::sqrt(model.move(Vector::Step, 1, true));
-  const double expected =
-      std::max(asked.reduction * misfit(),
-               std::sqrt(2 * std::max(fit_.cost - (1.0001 * step.decrease), 0.0)));
-  precise_ = precise_ || needs_precision(expected);
-  // The last point needs no gradient.
+  const double distance = std::sqrt(model.move(1, step.ends_with_residual ? 1 : 0, true));
+  const double second_order = well_conditioned() ? 1.5 * distance * distance : 0;
+  const double expected = std::hypot(
+      second_order,
+      well_conditioned()
+          ? step.remaining * misfit()
+          : std::max(std::min(step.remaining, 0.1) * misfit(),
+                     std::sqrt(2 * std::max(fit_.cost - (1.0001 * step.decrease), 0.0))));
+  // The last point needs no gradient, and only enough precision to show that it is good enough.
   const bool last = goal_.noise_cost == 0 && well_conditioned() && expected <= target_misfit();
+  precise_ = precise_ || (last ? std::hypot(expected, 1.5 * goal_.fast_error) > target_misfit()
+                               : needs_precision(expected));
   Fit trial = model.evaluate(goal_.loss, precise_, !last);
   if (!last && step.steps > kCorrectionSteps && fit_.cost - trial.cost < 0.7 * step.decrease &&
       !at_rounding_level()) {
@@ -136,7 +145,7 @@ Fit TrustRegion::correct(const Fit& trial) {
   const CgResult back = solve_steihaug(*backend_, false, trial.gradient_norm2, few, *poll_);
   if (back.steps == 0) return trial;
   products_ += back.steps;
-  backend_->model().move(Vector::Step, 1, false);
+  backend_->model().move(1, 0, false);
   return backend_->model().evaluate(goal_.loss, precise_, true);
 }
 

@@ -19,7 +19,7 @@ class WirtingerFlow final : public Approach {
 
   double step() override {
     const double length = std::min(1 - std::exp(-static_cast<double>(++taken_) / 330), 0.4);
-    model_->move(Vector::Residual, damping_ * length, true);
+    model_->move(0, damping_ * length, true);
     const double before = fit_.cost;
     fit_ = model_->evaluate(kPlainLoss, true, true);
     if (!(fit_.cost <= before)) {
