@@ -21,26 +21,31 @@ add_library(fastphase_cpu OBJECT
   src/cpu/backend_mixed.cpp
   src/cpu/backend_single.cpp
   src/cpu/backend.cpp
-  src/cpu/buffer.cpp
-  src/cpu/fftw.cpp
   src/cpu/line_fft.cpp
   src/cpu/pipeline.cpp
   src/cpu/simd.cpp
   src/cpu/thread_pool.cpp)
 fastphase_configure(fastphase_cpu)
-set_source_files_properties(src/cpu/fftw.cpp PROPERTIES
-  COMPILE_DEFINITIONS FASTPHASE_FFTW_PREFIX=${FASTPHASE_FFTW_PREFIX})
 
-add_library(fastphase src/plan.cpp
-  $<TARGET_OBJECTS:fastphase_solver> $<TARGET_OBJECTS:fastphase_cpu>)
+add_library(fastphase_fftw OBJECT src/cpu/buffer.cpp src/cpu/fftw.cpp)
+fastphase_configure(fastphase_fftw)
+target_compile_definitions(fastphase_fftw PRIVATE FASTPHASE_FFTW_PREFIX=${FASTPHASE_FFTW_PREFIX})
+
+add_library(fastphase src/c_interface.cpp src/plan.cpp $<TARGET_OBJECTS:fastphase_solver>
+  $<TARGET_OBJECTS:fastphase_cpu> $<TARGET_OBJECTS:fastphase_fftw>)
 add_library(fastphase::fastphase ALIAS fastphase)
 fastphase_configure(fastphase)
 fastphase_hide_archives(fastphase)
 target_compile_features(fastphase PUBLIC cxx_std_17)
-target_include_directories(fastphase PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)
-target_link_libraries(fastphase PRIVATE ${FASTPHASE_FFTW_LIBRARIES} Threads::Threads)
+target_include_directories(fastphase PUBLIC
+  $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
+  $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_link_libraries(fastphase PRIVATE Threads::Threads
+  "$<BUILD_INTERFACE:${FASTPHASE_FFTW_LIBRARIES}>" $<INSTALL_INTERFACE:fastphase::fftw>)
+set_target_properties(fastphase PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
 
 if(FASTPHASE_PYTHON)
+  set_target_properties(fastphase PROPERTIES EXCLUDE_FROM_ALL ON)
   add_subdirectory(bindings)
 endif()
 if(FASTPHASE_TESTS)

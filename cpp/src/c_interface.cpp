@@ -1,0 +1,209 @@
+// The C interface, over the C++ one.
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstdio>
+#include <new>
+
+#include "core/problem.hpp"
+#include "fastphase/fastphase.h"
+#include "fastphase/fastphase.hpp"
+
+struct fastphase_plan {
+  fastphase::Plan plan;
+  fastphase::Options options;
+  std::optional<fastphase::Result> result;
+};
+
+namespace {
+
+using fastphase::Shape;
+
+constexpr int kMostAxes = 64;
+constexpr int kAllFlags = 15;
+
+// A fixed array, so that reporting an error cannot itself fail.
+std::array<char, 512>& last_error() {
+  thread_local std::array<char, 512> text{};
+  return text;
+}
+
+int fail(int code, const char* reason) {
+  static_cast<void>(std::snprintf(last_error().data(), last_error().size(), "%s", reason));
+  return code;
+}
+
+template <class F>
+int guarded(const F& body) noexcept {
+  try {
+    body();
+    return FASTPHASE_OK;
+  } catch (const std::invalid_argument& error) {
+    return fail(FASTPHASE_INVALID_ARGUMENT, error.what());
+  } catch (const fastphase::OutOfMemory& error) {
+    return fail(FASTPHASE_OUT_OF_MEMORY, error.what());
+  } catch (const std::bad_alloc&) {
+    return fail(FASTPHASE_OUT_OF_MEMORY, "out of memory");
+  } catch (const std::exception& error) {
+    return fail(FASTPHASE_INTERNAL_ERROR, error.what());
+  } catch (...) {
+    return fail(FASTPHASE_INTERNAL_ERROR, "the callback threw an exception");
+  }
+}
+
+template <class T>
+T& required(T* pointer, const char* name) {
+  if (pointer == nullptr) throw std::invalid_argument(std::string(name) + " is a null pointer");
+  return *pointer;
+}
+
+std::int64_t whole_number(double value, std::int64_t least, std::int64_t most, const char* name) {
+  if (!(value >= static_cast<double>(least) && value <= static_cast<double>(most)) ||
+      value != std::floor(value)) {
+    throw std::invalid_argument(std::string(name) + " is " + fastphase::to_text(value) +
+                                "; give a whole number from " + std::to_string(least) + " to " +
+                                std::to_string(most));
+  }
+  return static_cast<std::int64_t>(value);
+}
+
+Shape shape_from(int rank, const std::int64_t* lengths, const char* name) {
+  whole_number(rank, 1, kMostAxes, "rank");
+  return {&required(lengths, name), lengths + rank};
+}
+
+const fastphase::Result& result_of(const fastphase_plan* plan) {
+  const auto& result = required(plan, "plan").result;
+  if (!result) throw std::invalid_argument("the plan has no result; retrieve a frame first");
+  return *result;
+}
+
+template <class Real>
+int retrieve(fastphase_plan* plan, const Real* y, const std::uint8_t* valid, const Real* start,
+             Real* x) {
+  return guarded([&] {
+    required(plan, "plan").result.reset();
+    plan->result = plan->plan.retrieve(y, reinterpret_cast<std::complex<Real>*>(x), plan->options,
+                                       valid, reinterpret_cast<const std::complex<Real>*>(start));
+  });
+}
+
+}  // namespace
+
+int fastphase_plan_create(int rank, const int64_t* y_shape, const int64_t* x_shape,
+                          const uint8_t* mask, const double* center, int flags, int threads,
+                          fastphase_plan** plan) {
+  return guarded([&] {
+    required(plan, "plan") = nullptr;
+    const Shape grid = shape_from(rank, y_shape, "y_shape");
+    const auto bits = static_cast<unsigned>(whole_number(flags, 0, kAllFlags, "flags"));
+    const auto has = [bits](unsigned flag) { return (bits & flag) != 0; };
+    fastphase::PlanOptions options;
+    if (has(FASTPHASE_SINGLE_PRECISION)) options.precision = fastphase::Precision::Single;
+    if (has(FASTPHASE_REAL)) options.constraint = fastphase::Constraint::Real;
+    if (has(FASTPHASE_NONNEGATIVE)) options.constraint = fastphase::Constraint::Nonnegative;
+    options.fit_background = has(FASTPHASE_FIT_BACKGROUND);
+    options.threads = threads;
+    if (center != nullptr) options.center.assign(center, center + rank);
+
+    fastphase::Support support;
+    if (x_shape != nullptr || mask != nullptr) support.shape = shape_from(rank, x_shape, "x_shape");
+    if (mask != nullptr) {
+      // Checks the shape before it says how much to read.
+      const auto canvas = fastphase::Problem::for_measuring(grid, support.shape, threads).canvas;
+      support.mask.assign(mask, mask + canvas.count());
+    }
+    *plan = new fastphase_plan{fastphase::Plan(grid, support, options), {}, std::nullopt};
+  });
+}
+
+void fastphase_plan_destroy(fastphase_plan* plan) { delete plan; }
+
+int fastphase_set(fastphase_plan* plan, int key, double value) {
+  return guarded([&] {
+    fastphase::Options& options = required(plan, "plan").options;
+    const std::optional<double> given = std::isnan(value) ? std::nullopt : std::optional(value);
+    switch (whole_number(key, 0, FASTPHASE_NOISE_LEVEL, "key")) {
+      case FASTPHASE_TOLERANCE:
+        options.tolerance = given;
+        break;
+      case FASTPHASE_MAX_ITERATIONS:
+        options.max_iterations =
+            given ? std::optional(whole_number(value, 0, INT64_MAX / 2, "max_iter")) : std::nullopt;
+        break;
+      case FASTPHASE_METHOD:
+        options.method =
+            static_cast<fastphase::Method>(whole_number(given.value_or(0), 0, 5, "method"));
+        break;
+      case FASTPHASE_NOISE:
+        options.noise =
+            static_cast<fastphase::Noise>(whole_number(given.value_or(0), 0, 3, "noise"));
+        break;
+      default:
+        options.noise_level = given;
+    }
+  });
+}
+
+int fastphase_set_winding(fastphase_plan* plan, const int64_t* winding) {
+  return guarded([&] {
+    const std::size_t rank = required(plan, "plan").plan.object_shape().size();
+    plan->options.winding = winding == nullptr ? Shape{} : Shape(winding, winding + rank);
+  });
+}
+
+int fastphase_set_callback(fastphase_plan* plan, fastphase_callback callback, void* user_data) {
+  return guarded([&] {
+    required(plan, "plan").options.callback = [=](const fastphase::Progress& progress) {
+      return callback == nullptr || callback(progress.iteration, progress.residual, user_data) == 0;
+    };
+  });
+}
+
+int fastphase_retrieve(fastphase_plan* plan, const double* y, const uint8_t* valid,
+                       const double* start, double* x) {
+  return retrieve(plan, y, valid, start, x);
+}
+
+int fastphase_retrieve_float(fastphase_plan* plan, const float* y, const uint8_t* valid,
+                             const float* start, float* x) {
+  return retrieve(plan, y, valid, start, x);
+}
+
+int fastphase_get(const fastphase_plan* plan, int key, double* value) {
+  return guarded([&] {
+    const fastphase::Result& result = result_of(plan);
+    const std::array values{static_cast<double>(result.status),
+                            result.residual,
+                            result.error_estimate,
+                            result.dominance,
+                            result.noise_level,
+                            result.background,
+                            static_cast<double>(result.iterations)};
+    required(value, "value") = values.at(whole_number(key, 0, FASTPHASE_RESULT_ITERATIONS, "key"));
+  });
+}
+
+int fastphase_get_winding(const fastphase_plan* plan, int64_t* winding) {
+  return guarded([&] {
+    const Shape& found = result_of(plan).winding;
+    std::copy(found.begin(), found.end(), &required(winding, "winding"));
+  });
+}
+
+const char* fastphase_get_message(const fastphase_plan* plan) {
+  if (plan == nullptr) return "";
+  const auto& result = plan->result;
+  return result ? result->message.c_str() : "";
+}
+
+int fastphase_measure(int rank, const int64_t* x_shape, const double* x, const int64_t* y_shape,
+                      double* y) {
+  return guarded([&] {
+    fastphase::measure(reinterpret_cast<const std::complex<double>*>(x),
+                       shape_from(rank, x_shape, "x_shape"), y,
+                       shape_from(rank, y_shape, "y_shape"));
+  });
+}
+
+const char* fastphase_last_error(void) { return last_error().data(); }
