@@ -10,10 +10,11 @@ function(fastphase_add_module name)
   fastphase_hide_archives(${name})
   target_include_directories(${name} PRIVATE "${PROJECT_SOURCE_DIR}/cpp/bindings")
   target_link_libraries(${name} PRIVATE Threads::Threads)
-  install(TARGETS ${name} DESTINATION fastphase)
 endfunction()
 
-fastphase_add_module(_core cpu_module.cpp $<TARGET_OBJECTS:fastphase_cpu>)
+fastphase_add_module(_core cpu_module.cpp
+  $<TARGET_OBJECTS:fastphase_cpu> $<TARGET_OBJECTS:fastphase_fftw>)
+install(TARGETS _core DESTINATION fastphase)
 target_link_libraries(_core PRIVATE ${FASTPHASE_FFTW_LIBRARIES})
 if(FASTPHASE_FFTW_BUNDLED)
   set_target_properties(_core PROPERTIES INSTALL_RPATH "$ORIGIN/_fftw")

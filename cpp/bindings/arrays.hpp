@@ -3,6 +3,9 @@
 
 #include <pybind11/pybind11.h>
 
+#include <functional>
+#include <memory>
+#include <numeric>
 #include <optional>
 
 #include "backend.hpp"
@@ -17,8 +20,23 @@ struct Layout {
   std::optional<bool> is_float = std::nullopt;  ///< If only one precision will do.
 };
 
-/// Borrows a dense numpy array; None gives a null Array. The Python layer has already converted
-/// what users pass, so a mismatch is its fault, caught here before it can corrupt memory.
+/// A dense array on a GPU. Only the CUDA module gives Python this class.
+struct DeviceArray {
+  void* data;
+  Shape shape;
+  char kind;  ///< As numpy's dtype.kind.
+  int item_size;
+  int device;
+  std::shared_ptr<void> owner;
+
+  [[nodiscard]] Index count() const {
+    return std::accumulate(shape.begin(), shape.end(), Index{1}, std::multiplies<>());
+  }
+};
+
+/// Borrows a dense numpy array or a DeviceArray; None gives a null Array. The Python layer has
+/// already converted what users pass, so a mismatch is its fault, caught here before it can corrupt
+/// memory.
 Array borrow(const pybind11::handle& object, const Layout& layout);
 
 }  // namespace fastphase::bindings

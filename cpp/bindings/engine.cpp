@@ -219,8 +219,6 @@ void bind_engine(py::module_& module) {
       .def_static("for_measuring", &PyEngine::for_measuring)
       .def_property_readonly("object_shape",
                              [](const PyEngine& self) { return self.problem().object_shape; })
-      .def_property_readonly("threads",
-                             [](const PyEngine& self) { return self.problem().options.threads; })
       .def("configure", &PyEngine::configure)
       .def("begin", &PyEngine::begin)
       .def("step", &PyEngine::step)

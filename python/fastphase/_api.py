@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastphase import _arguments
 from fastphase._engines import cached_engines
+from fastphase._frame import shape_of
 from fastphase._plan import Callback, Plan
 from fastphase._result import Result
 from fastphase._types import Center, Constraint, Index, Method, Noise, Precision, SupportLike
@@ -40,6 +40,7 @@ def retrieve(
     noise: Noise = "auto",
     noise_level: float | None = None,
     background: bool = False,
+    cuda_stream: int | None = None,
 ) -> Result:
     """Recover the object whose far-field intensity is ``y``.
 
@@ -55,7 +56,7 @@ def retrieve(
         tol: The relative error of the rest to stop at: 1e-8 by default, 1e-4 in single precision.
         max_iter: A bound on the iterations of all stages together.
         threads: By default the CPUs this process may use, capped by ``OMP_NUM_THREADS``.
-        device: "cpu".
+        device: "cpu", "cuda" or "cuda:1".
         callback: Called with a :class:`Progress` after each iteration. It stops the solve by
             returning True or raising StopIteration.
         verify: Check the result against the numpy reference.
@@ -65,12 +66,13 @@ def retrieve(
         noise_level: In units of ``y``: the standard deviation, or for "poisson" the value of one
             photon. By default it is measured on ``y``.
         background: Also fit an unknown flat background.
+        cuda_stream: The handle of a CUDA stream; by default the current one of ``y``'s library.
 
     Returns:
         The best object found, with a verdict. A solve that fails does not raise.
     """
     plan = CachedPlan(
-        _arguments.intensity(y).shape,
+        shape_of(y),
         support,
         center=center,
         winding=winding,
@@ -86,6 +88,7 @@ def retrieve(
         noise=noise,
         noise_level=noise_level,
         background=background,
+        cuda_stream=cuda_stream,
     )
     return plan.retrieve(y, valid=valid, start=start)
 
@@ -112,7 +115,7 @@ def retrieve_batch(
         head = list(itertools.islice(frames, 1))
         if not head:
             return []
-        shape = (0, *np.shape(head[0]))
+        shape = (0, *shape_of(head[0]))
         if frames is stack:
             stack = itertools.chain(head, frames)
     return CachedPlan(shape[1:], support, **options).retrieve_batch(stack, warm_start=warm_start)

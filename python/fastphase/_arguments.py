@@ -64,7 +64,7 @@ def winding_index(value: Any) -> Shape:
 def host_array(name: str, value: Any) -> Array:
     """Any array-like of numbers as a numpy array, without a copy where it already is one."""
     try:
-        array = np.asanyarray(value)
+        array: Array = np.asanyarray(_shared(value))
     except (ValueError, TypeError, RuntimeError) as error:
         raise TypeError(f"{name} is not an array of numbers: {error}") from None
     if array.dtype.kind not in "buifc":
@@ -72,18 +72,19 @@ def host_array(name: str, value: Any) -> Array:
     return array
 
 
+def _shared(value: Any) -> Any:
+    if isinstance(value, np.ndarray) or not hasattr(value, "__dlpack__"):
+        return value
+    try:
+        return np.from_dlpack(value)
+    except (BufferError, RuntimeError):
+        # numpy before 2.1 takes no read-only or boolean tensor this way; __array__ may.
+        return value
+
+
 def dense(array: Array, dtype: Any) -> Array:
-    return np.require(np.asarray(array), dtype, ["C_CONTIGUOUS", "ALIGNED"])
-
-
-def intensity(value: Any) -> Array:
-    """``y`` as an array of a real type. Nothing is copied yet, since it may be too large."""
-    y = host_array("y", value)
-    if y.dtype.kind == "c":
-        raise TypeError("y is complex, but it must be a real intensity; pass abs(field) ** 2")
-    if y.dtype.kind == "b":
-        raise TypeError("y is boolean, but it must be an intensity; are y and support swapped?")
-    return y
+    result: Array = np.require(np.asarray(array), dtype, ["C_CONTIGUOUS", "ALIGNED"])
+    return result
 
 
 def flags(name: str, value: Any) -> Mask:
@@ -97,24 +98,6 @@ def flags(name: str, value: Any) -> Mask:
                 f"such as {name} > 0"
             )
     return dense(array, np.bool_)
-
-
-def valid_pixels(value: Any, shape: Shape) -> Mask | None:
-    if value is None:
-        return None
-    valid = flags("valid", value)
-    if valid.shape != shape:
-        raise ValueError(f"valid has shape {valid.shape} but y has {shape}; they must match")
-    return valid
-
-
-def frame(y: Array, valid: Mask | None) -> tuple[Array, Mask | None]:
-    """One frame as the engine takes it, with a masked array's mask moved into ``valid``."""
-    if np.ma.is_masked(y):
-        unmasked = ~np.ma.getmaskarray(y)
-        valid = dense(unmasked if valid is None else valid & unmasked, np.bool_)
-    single = y.dtype.kind == "f" and y.dtype.itemsize <= 4
-    return dense(y, np.float32 if single else np.float64), valid
 
 
 def complex_array(name: str, value: Any, shape: Shape, dtype: Any) -> Array:
@@ -145,12 +128,6 @@ class Support:
         if array.ndim == 0 or (array.ndim == 1 and array.dtype.kind != "b" and listed):
             return cls(integers("support", value))
         return cls(array.shape, np.packbits(flags("support", array)).tobytes())
-
-    @classmethod
-    def require(cls, value: Any) -> "Support":
-        if value is None:
-            raise TypeError("support is None; give a shape or a boolean array")
-        return cls.parse(value)
 
     def mask(self) -> Mask | None:
         if self.packed is None:

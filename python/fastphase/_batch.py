@@ -15,7 +15,7 @@ _BACKLOG_PER_WORKER = 3
 def ordered_map(
     work: Callable[[Item, threading.Event], Output], items: Iterable[Item], workers: int
 ) -> Iterator[Output]:
-    """Yield ``work(item, abandoned)`` for each item. ``abandoned`` is set once nobody is waiting."""
+    """Yield ``work(item, abandoned)`` for each item. ``abandoned`` is set once nobody waits."""
     abandoned = threading.Event()
     pending: deque[Future[Output]] = deque()
     pool = ThreadPoolExecutor(workers, thread_name_prefix="fastphase")

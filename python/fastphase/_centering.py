@@ -1,14 +1,28 @@
 """Notices a pattern that has been fftshifted."""
 
+import warnings
+
 import numpy as np
 
+from fastphase._result import CenterWarning
 from fastphase._types import Array
 
 _SAMPLES = 509
-_PEAK_IN_SPREADS = 25
+# Speckle reaches this many median deviations above its median in one pixel of 10^9.
+_PEAK_IN_SPREADS = 42
 
 
-def looks_centered(y: Array) -> bool:
+def warn_if_centered(y: Array) -> None:
+    if _looks_centered(y):
+        warnings.warn(
+            'y has its peak in the middle, but center is "corner"; if zero frequency is in the '
+            'middle, pass center="middle"',
+            CenterWarning,
+            stacklevel=4,
+        )
+
+
+def _looks_centered(y: Array) -> bool:
     """Whether y has a peak in its middle that speckle cannot explain and that its corner lacks."""
     if y.size < 64:
         return False
@@ -20,14 +34,11 @@ def looks_centered(y: Array) -> bool:
     sample = sample[np.isfinite(sample)]
     if sample.size == 0:
         return False
-    typical = float(sample.mean())
+    typical = float(np.partition(sample, sample.size // 2)[sample.size // 2])
     peak = float(np.fmax.reduce(middle, axis=None)) - typical
-    # The middle's own pixels would inflate a mean deviation.
     deviations = np.abs(sample - typical)
     spread = float(np.partition(deviations, sample.size // 2)[sample.size // 2])
     if not peak > _PEAK_IN_SPREADS * spread:
         return False
     corner = y[np.ix_(*(np.arange(-r, r) for r in reach))]
-    # Sums, so that one hot pixel is not taken for the peak.
-    excess = np.nansum(middle) - np.count_nonzero(middle == middle) * typical
-    return bool(peak > 4 * (np.fmax.reduce(corner, axis=None) - typical) and excess > 0)
+    return bool(peak > 4 * (np.fmax.reduce(corner, axis=None) - typical))

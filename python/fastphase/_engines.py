@@ -6,8 +6,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from fastphase import _arguments
-from fastphase._devices import Device
+from fastphase._devices import Device, cpu_module
 from fastphase._types import Center, Constraint, Precision, Shape, SupportLike
 
 if TYPE_CHECKING:
@@ -21,7 +23,7 @@ _WORKSPACE_BYTES_PER_PIXEL = 56
 
 def thread_count(threads: int | None) -> int:
     if threads is None:
-        return Device().module().default_threads()
+        return int(cpu_module().default_threads())
     return _arguments.integer("threads", threads, 1, _MOST_THREADS)
 
 
@@ -68,8 +70,12 @@ class Geometry:
     def pixels(self) -> int:
         return math.prod(self.y_shape)
 
+    @property
+    def dtype(self) -> type[np.complex64 | np.complex128]:
+        return np.complex64 if self.single else np.complex128
+
     def make_engine(self, threads: int | None = None) -> "Engine":
-        return self.device.module().Engine(
+        return self.device.engine_type()(
             self.y_shape,
             self.support.shape,
             self.support.mask(),
@@ -90,7 +96,7 @@ class Engines:
         self.geometry = geometry
         first = geometry.make_engine()
         self.object_shape = tuple(first.object_shape)
-        self._idle = {1: [], geometry.threads: [first]}
+        self._idle: dict[int, list[Engine]] = {1: [], geometry.threads: [first]}
 
     @contextmanager
     def borrow(self, serial: bool = False) -> Iterator["Engine"]:
@@ -119,7 +125,7 @@ def cached_engines(geometry: Geometry) -> Engines:
     engines = found or Engines(geometry)
 
     used = geometry.pixels * _WORKSPACE_BYTES_PER_PIXEL
-    kept = [engines] if used <= Device().module().memory_limit() / 4 else []
+    kept = [engines] if used <= cpu_module().memory_limit() / 4 else []
     for entry in recent:
         if entry is not engines:
             used += entry.geometry.pixels * _WORKSPACE_BYTES_PER_PIXEL

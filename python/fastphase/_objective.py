@@ -43,15 +43,14 @@ class Objective:
         weight = _arguments.optional_number("phase_weight", phase_weight)
         if weight is None or not 0 <= weight < math.inf:
             raise ValueError(f"phase_weight is {phase_weight}; it must be finite and 0 or more")
-        geometry, pixels, measured = _parts.load(
-            y, support, valid, "corner", precision, threads, device
+        geometry, self._engine, _, frame = _parts.load(
+            y, support, valid, precision=precision, threads=threads, device=device
         )
-        self._engine = geometry.make_engine()
         self._engine.load_objective(
-            pixels, measured, normalized, _arguments.winding_index(winding), weight
+            frame.y, frame.valid, normalized, _arguments.winding_index(winding), weight
         )
         self._lock = threading.Lock()
-        self._dtype = np.complex64 if geometry.single else np.complex128
+        self._dtype = geometry.dtype
         self._shape = geometry.support.shape
         self._mask = geometry.support.mask()
         if self._mask is not None:

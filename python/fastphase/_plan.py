@@ -1,31 +1,36 @@
 """A plan: everything that stays the same from frame to frame."""
 
-import itertools
+import copy
+import dataclasses
 import math
 import threading
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sized
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastphase import _arguments
 from fastphase._batch import ordered_map
-from fastphase._centering import looks_centered
+from fastphase._centering import warn_if_centered
 from fastphase._engines import Engines, Geometry
-from fastphase._result import CenterWarning, Progress, Result, Status
+from fastphase._exchange import Exchange, on_host
+from fastphase._frame import Frame, complex_input, valid_pixels
+from fastphase._result import Progress, Result, Status
 from fastphase._types import (
     Center,
     Constraint,
     Index,
-    Mask,
     Method,
     Noise,
     Precision,
     Shape,
     SupportLike,
 )
+from fastphase._verify import verified
+
+if TYPE_CHECKING:
+    from fastphase._core import Engine
 
 Callback = Callable[[Progress], object]
 
@@ -71,6 +76,7 @@ class Plan:
         noise: Noise = "auto",
         noise_level: float | None = None,
         background: bool = False,
+        cuda_stream: int | None = None,
     ) -> None:
         self._geometry = Geometry.parse(
             _arguments.integers("shape", shape),
@@ -86,8 +92,8 @@ class Plan:
             _arguments.winding_index(winding),
             _arguments.optional_number("tol", tol),
             None if max_iter is None else _arguments.integer("max_iter", max_iter, 0),
-            _arguments.choice("method", method, Method.__args__),  # type: ignore[attr-defined]
-            _arguments.choice("noise", noise, Noise.__args__),  # type: ignore[attr-defined]
+            _arguments.choice("method", method, get_args(Method)),
+            _arguments.choice("noise", noise, get_args(Noise)),
             _arguments.optional_number("noise_level", noise_level),
         )
         if callback is not None and not callable(callback):
@@ -97,7 +103,13 @@ class Plan:
         self._engines = self._find_engines(self._geometry)
         with self._engines.borrow() as engine:
             engine.configure(*self._settings)
-        self._valid = _arguments.valid_pixels(valid, self.shape)
+        if cuda_stream is not None:
+            cuda_stream = _arguments.integer("cuda_stream", cuda_stream, 0)
+        self._cuda_stream = cuda_stream
+        self._valid = None
+        if valid is not None:
+            exchange = Exchange(valid, self._geometry.device, cuda_stream)
+            self._valid = on_host(valid_pixels(exchange, valid, self.shape)).copy()
 
     @staticmethod
     def _find_engines(geometry: Geometry) -> Engines:
@@ -134,7 +146,10 @@ class Plan:
         settings = self._settings
         if winding is not None:
             settings = settings._replace(winding=_arguments.winding_index(winding))
-        return self._solve(self._prepare(y, valid, start), settings)
+        exchange = Exchange(y, self._geometry.device, self._cuda_stream)
+        with self._engines.borrow() as engine:
+            frame = self._begin(engine, settings, exchange, y, valid, start)
+            return self._run(engine, exchange, frame, None)
 
     def retrieve_batch(
         self, stack: Iterable[ArrayLike], *, warm_start: bool = False
@@ -155,16 +170,13 @@ class Plan:
             )
         if not np.iterable(stack):
             raise TypeError(f"stack is {stack!r}; give an array or a sequence of frames")
-        workers = min(self.threads, len(stack)) if isinstance(stack, Sized) else self.threads
-        if (
-            warm_start
-            or workers < max(self.threads, 2)
-            or self._geometry.pixels > _SMALL_FRAME_PIXELS
-        ):
+        enough = not isinstance(stack, Sized) or len(stack) >= self.threads
+        small = self._geometry.pixels <= _SMALL_FRAME_PIXELS and not self._geometry.device.is_gpu
+        if warm_start or self.threads == 1 or not (enough and small):
             return self._one_by_one(stack, warm_start)
-        # Sources such as cameras reuse their buffer, so each frame is copied before the next is read.
-        frames = stack if isinstance(stack, Sized) else map(np.ma.copy, stack)
-        return ordered_map(lambda y, stop: self._solve_or_fail(y, None, stop), frames, workers)
+        # A camera may reuse its buffer, so each frame is copied before the next is read.
+        frames = stack if isinstance(stack, Sized) else map(copy.deepcopy, stack)
+        return ordered_map(lambda y, stop: self._solve_or_fail(y, None, stop), frames, self.threads)
 
     def _one_by_one(self, stack: Iterable[ArrayLike], warm_start: bool) -> Iterator[Result]:
         start = None
@@ -175,64 +187,48 @@ class Plan:
             yield result
 
     def _solve_or_fail(self, y: ArrayLike, start: Any, stop: threading.Event | None) -> Result:
-        started = itertools.count()
-        try:
-            return self._solve(self._prepare(y, None, start), self._settings, stop, started)
-        except (ValueError, TypeError) as error:
-            # Only what the frame itself caused: not a callback's error, nor a lack of memory.
-            if next(started) or isinstance(error, MemoryError):
-                raise
-            origin = (0,) * len(self.shape)
-            message = f"The frame was refused: {error}"
-            nothing = np.zeros(self.object_shape, self._dtype)
-            return Result(nothing, origin, Status.FAILED, message, math.nan, 0, 1.0)
-
-    @property
-    def _dtype(self) -> Any:
-        return np.complex64 if self._geometry.single else np.complex128
-
-    def _prepare(self, y: Any, valid: Any, start: Any) -> tuple[Any, Mask | None, Any]:
-        array = _arguments.intensity(y)
-        if array.shape != self.shape:
-            raise ValueError(f"y has shape {array.shape}, but the plan is for {self.shape}")
-        measured = _arguments.valid_pixels(valid, self.shape)
-        if self._valid is not None:
-            measured = self._valid if measured is None else measured & self._valid
-        if start is not None:
-            start = _arguments.complex_array("start", start, self.object_shape, self._dtype)
-        return *_arguments.frame(array, measured), start
-
-    def _solve(
-        self,
-        frame: tuple[Any, Mask | None, Any],
-        settings: _Settings,
-        stop: threading.Event | None = None,
-        started: Iterator[int] | None = None,
-    ) -> Result:
-        y, valid, start = frame
+        exchange = Exchange(y, self._geometry.device, self._cuda_stream)
         with self._engines.borrow(serial=stop is not None) as engine:
-            engine.configure(*settings)
-            engine.begin(y, valid, start, 0)
-            if started is not None:
-                next(started)
-            if not self._geometry.center and looks_centered(y):
-                warnings.warn(
-                    'y has its peak in the middle, but center is "corner"; if zero frequency is '
-                    'in the middle, pass center="middle"',
-                    CenterWarning,
-                    stacklevel=3,
-                )
-            while engine.step() and not (stop is not None and stop.is_set()):
-                if self._callback is not None and _asks_to_stop(self._callback, engine.progress()):
-                    break
-            x = np.empty(self.object_shape, self._dtype)
-            fields = engine.finish(x)
+            try:
+                frame = self._begin(engine, self._settings, exchange, y, None, start)
+            except MemoryError:
+                raise
+            except (ValueError, TypeError) as error:
+                x = np.zeros(self.object_shape, self._geometry.dtype)
+                message = f"The frame was refused: {error}"
+                return Result(x, (0,) * x.ndim, Status.FAILED, message, math.nan, 0, 1.0)
+            return self._run(engine, exchange, frame, stop)
+
+    def _begin(
+        self,
+        engine: "Engine",
+        settings: _Settings,
+        exchange: Exchange,
+        y: Any,
+        valid: Any,
+        start: Any,
+    ) -> Frame:
+        frame = Frame.parse(exchange, y, self.shape, valid, self._valid)
+        if start is not None:
+            start = complex_input(exchange, "start", start, self.object_shape, self._geometry.dtype)
+        engine.configure(*settings)
+        engine.begin(frame.y, frame.valid, start, exchange.stream)
+        if not self._geometry.center and isinstance(frame.y, np.ndarray):
+            warn_if_centered(frame.y)
+        return frame
+
+    def _run(
+        self, engine: "Engine", exchange: Exchange, frame: Frame, stop: threading.Event | None
+    ) -> Result:
+        while engine.step() and not (stop is not None and stop.is_set()):
+            if self._callback is not None and _asks_to_stop(self._callback, engine.progress()):
+                break
+        x = exchange.empty(self.object_shape, self._geometry.dtype)
+        fields = engine.finish(x)
         result = Result(x=x, **{**fields, "status": Status(fields["status"])})
         if self._verify:
-            from fastphase._verify import verified
-
-            result = verified(result, y, valid, self._geometry.center)
-        return result
+            result = verified(result, frame, self._geometry.center)
+        return dataclasses.replace(result, x=exchange.give(x))
 
 
 def _asks_to_stop(callback: Callback, progress: tuple[int, float, str]) -> bool:

@@ -42,7 +42,7 @@ class Result:
         message: The verdict in words, with what to do about it.
         residual: ``norm(measure(x) - y) / norm(y)`` over the measured pixels.
         iterations: Trust-region, projection and gradient steps together.
-        error_estimate: The relative error of the rest, predicted from ``y`` alone; 1 if failed.
+        error_estimate: The relative error of the rest, predicted from ``y`` alone; 1 if unknown.
         dominance: The bright element's magnitude over the norm of the rest.
         noise_level: The root-mean-square noise of a pixel, in units of ``y``.
         background: The fitted flat background, in units of ``y``.

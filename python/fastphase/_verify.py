@@ -5,14 +5,15 @@ import dataclasses
 import numpy as np
 
 from fastphase import reference
+from fastphase._exchange import on_host
+from fastphase._frame import Frame
 from fastphase._result import Result, Status
-from fastphase._types import Array, Mask
 
 
-def verified(result: Result, y: Array, valid: Mask | None, center: tuple[float, ...]) -> Result:
+def verified(result: Result, frame: Frame, center: tuple[float, ...]) -> Result:
     """The result as it is if numpy finds the same residual for it, and marked failed if not."""
-    x = np.asarray(result.x)
-    measured = ~np.isnan(y) if valid is None else valid & ~np.isnan(y)
+    x, y = on_host(result.x), on_host(frame.y)
+    measured = ~np.isnan(y) if frame.valid is None else on_host(frame.valid) & ~np.isnan(y)
     model = reference.measure(x, y.shape, center or None) + result.background
     data = y[measured].astype(float)
     unit = data.mean()

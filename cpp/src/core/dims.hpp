@@ -37,6 +37,7 @@ struct Dims {
   /// The product over the axes from `first` up to, but without, `end`.
   [[nodiscard]] FP_INLINE Index count(int first, int end) const {
     Index product = 1;
+    FP_ROLLED
     for (int axis = first; axis < end; ++axis) product *= values[axis];
     return product;
   }
@@ -45,12 +46,14 @@ struct Dims {
 
   [[nodiscard]] FP_INLINE Index flatten(const Dims& position) const {
     Index flat = 0;
+    FP_ROLLED
     for (int axis = 0; axis < rank; ++axis) flat = (flat * values[axis]) + position[axis];
     return flat;
   }
 
   [[nodiscard]] FP_INLINE Dims unflatten(Index flat) const {
     Dims position{rank, {}};
+    FP_ROLLED
     for (int axis = rank - 1; axis > 0; --axis) {
       position[axis] = flat % values[axis];
       flat /= values[axis];
@@ -62,6 +65,7 @@ struct Dims {
   [[nodiscard]] FP_INLINE Dims row_start(Index row) const { return unflatten(row * last()); }
 
   [[nodiscard]] FP_INLINE bool contains(const Dims& position) const {
+    FP_ROLLED
     for (int axis = 0; axis < rank; ++axis) {
       if (position[axis] < 0 || position[axis] >= values[axis]) return false;
     }
@@ -70,6 +74,7 @@ struct Dims {
 
   /// Where the conjugate flip of this box takes a position.
   [[nodiscard]] FP_INLINE Dims mirror(Dims position) const {
+    FP_ROLLED
     for (int axis = 0; axis < rank; ++axis) position[axis] = values[axis] - 1 - position[axis];
     return position;
   }
@@ -77,16 +82,19 @@ struct Dims {
 
 FP_INLINE Dims filled(int rank, Index value) {
   Dims dims{rank, {}};
+  FP_ROLLED
   for (int axis = 0; axis < rank; ++axis) dims[axis] = value;
   return dims;
 }
 
 FP_INLINE Dims operator+(Dims a, const Dims& b) {
+  FP_ROLLED
   for (int axis = 0; axis < a.rank; ++axis) a[axis] += b[axis];
   return a;
 }
 
 FP_INLINE Dims operator-(Dims a, const Dims& b) {
+  FP_ROLLED
   for (int axis = 0; axis < a.rank; ++axis) a[axis] -= b[axis];
   return a;
 }
@@ -107,6 +115,7 @@ FP_INLINE Window at_corner(const Dims& size) { return {size, filled(size.rank, 0
 /// The shifts k for which both origin + k and origin - k stay inside the box.
 FP_INLINE Window overlap_of(const Window& box) {
   Window overlap = box;
+  FP_ROLLED
   for (int axis = 0; axis < box.size.rank; ++axis) {
     overlap.origin[axis] = smaller(box.origin[axis], box.size[axis] - 1 - box.origin[axis]);
     overlap.size[axis] = (2 * overlap.origin[axis]) + 1;

@@ -8,3 +8,10 @@
 #define FP_INLINE [[gnu::always_inline]] inline
 #define FP_KERNEL
 #endif
+
+// nvcc would unroll a loop over a few axes, and with it a dozen 64-bit divisions.
+#ifdef __CUDA_ARCH__
+#define FP_ROLLED _Pragma("unroll 1")
+#else
+#define FP_ROLLED
+#endif

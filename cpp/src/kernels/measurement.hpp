@@ -55,7 +55,8 @@ class MeasurementKernels final : public Measurement {
     Buffer<Device, Complex<Real>> autocorrelation;
     const auto data = space_.data.get();
     const Real pedestal = space_.pedestal;
-    const auto factor = static_cast<Real>(space_.scale / static_cast<double>(space_.pixels()));
+    // More pixels share the same total, as they would in a unitary transform.
+    const auto factor = static_cast<Real>(space_.scale / static_cast<double>(grid.count()));
     space_.template transform<Real>().backward(
         [=] FP_KERNEL(Bin bin, Complex<Real>& value) {
           const Real stored = data[bin.index];

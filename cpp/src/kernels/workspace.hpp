@@ -52,7 +52,7 @@ class Staging {
 
   template <class T>
   void deliver(Device& device, const Array& array, Index count) {
-    if (Device::reaches(array.on_device)) return;
+    if (Device::reaches(array.on_device)) return device.synchronize();
     device.download(target<T>(array, count), count, static_cast<T*>(array.data));
   }
 

@@ -47,8 +47,8 @@ def measure(
     x = np.asarray(x, complex)
     shape = tuple(2 * n for n in x.shape) if shape is None else tuple(shape)
     if center is not None:
-        for index, c, m in zip(np.indices(x.shape, sparse=True), center, shape, strict=True):
-            x = x * np.exp(2j * np.pi * (c * index % m) / m)
+        turns = [(c * np.arange(n) % m) / m for c, n, m in zip(center, x.shape, shape, strict=True)]
+        x = x * np.exp(2j * np.pi * sum(np.ix_(*turns)))
     return np.asarray(np.abs(forward(x, shape)) ** 2)
 
 

@@ -60,8 +60,9 @@ def winding_number(y: Array, support: SupportLike, method: Search = "likelihood"
 def _lag_values(y: Array, shape: Shape, method: Search) -> Array:
     """What is summed, on the lags from 1 - n to n - 1."""
     if method == "edges":
-        for frequency, m, n in zip(np.indices(y.shape, sparse=True), y.shape, shape, strict=True):
-            y = y * np.sin(np.pi * frequency / m) ** 2 if n > 1 else y
+        frequencies = np.ix_(*(np.arange(m) / m for m in y.shape))
+        for frequency, n in zip(frequencies, shape, strict=True):
+            y = y * np.sin(np.pi * frequency) ** 2 if n > 1 else y
     lags = cepstrum(y) if method == "likelihood" else np.fft.ifftn(y)
     size = np.abs(crop(lags, tuple(2 * n - 1 for n in shape), tuple(n - 1 for n in shape)))
     return np.asarray(size if method == "convolution" else size**2)

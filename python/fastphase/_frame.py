@@ -1,0 +1,62 @@
+"""One frame's arrays, checked and in the form that the engine takes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastphase import _arguments
+from fastphase._exchange import Exchange, gpu_of, on_host
+from fastphase._types import Mask, Shape
+
+
+def shape_of(y: Any) -> Shape:
+    """The shape of ``y``, found without copying it, since it may be too large."""
+    if hasattr(y, "shape") and np.iterable(y.shape):
+        return _arguments.integers("y.shape", y.shape)
+    return _arguments.host_array("y", y).shape
+
+
+def valid_pixels(exchange: Exchange, value: Any, shape: Shape) -> Any:
+    valid = exchange.take("valid", value, (np.bool_,))
+    if valid.shape != shape:
+        raise ValueError(f"valid has shape {valid.shape} but y has {shape}; they must match")
+    return valid if gpu_of(valid) is not None else _arguments.flags("valid", valid)
+
+
+def complex_input(exchange: Exchange, name: str, value: Any, shape: Shape, dtype: Any) -> Any:
+    array = exchange.take(name, value, (dtype,))
+    if array.shape != shape:
+        raise ValueError(f"{name} has shape {array.shape}; it must have the support's, {shape}")
+    return array if gpu_of(array) is not None else _arguments.dense(array, dtype)
+
+
+@dataclass(frozen=True)
+class Frame:
+    y: Any
+    valid: Any
+
+    @classmethod
+    def parse(
+        cls, exchange: Exchange, y: Any, shape: Shape, valid: Any, shared_valid: Mask | None = None
+    ) -> "Frame":
+        """A pixel is measured if ``valid``, ``shared_valid`` and a masked array's mask agree."""
+        array = exchange.take("y", y, (np.float32, np.float64))
+        if array.dtype.kind == "c":
+            raise TypeError("y is complex, but it must be a real intensity; pass abs(field) ** 2")
+        if array.dtype.kind == "b":
+            raise TypeError("y is boolean, but it must be an intensity; are y and support swapped?")
+        if array.shape != shape:
+            raise ValueError(f"y has shape {array.shape}, but the plan is for {shape}")
+
+        masks = [] if shared_valid is None else [shared_valid]
+        if valid is not None:
+            masks.append(valid_pixels(exchange, valid, shape))
+        if isinstance(array, np.ndarray):
+            if hasattr(array, "mask"):
+                masks.append(_arguments.dense(~np.ma.getmaskarray(array), np.bool_))
+            single = array.dtype.kind == "f" and array.dtype.itemsize <= 4
+            array = _arguments.dense(array, np.float32 if single else np.float64)
+        if len(masks) > 1:
+            masks = [np.logical_and.reduce([on_host(mask) for mask in masks])]
+        return cls(array, masks[0] if masks else None)
