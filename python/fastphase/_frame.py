@@ -1,5 +1,6 @@
 """One frame's arrays, checked and in the form that the engine takes."""
 
+from collections.abc import Iterator, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,21 @@ def shape_of(y: Any) -> Shape:
     if hasattr(y, "shape") and np.iterable(y.shape):
         return _arguments.integers("y.shape", y.shape)
     return _arguments.host_array("y", y).shape
+
+
+def frames_of(stack: Any, frame_shape: Shape) -> tuple[Iterator[Any], int | None]:
+    """The frames of an array or any iterable, and their number if it is known."""
+    if hasattr(stack, "shape"):
+        shape = tuple(stack.shape)
+        if shape[1:] != frame_shape:
+            raise ValueError(
+                f"stack has shape {shape}, but the plan is for frames of shape {frame_shape}; put "
+                "the frames on the first axis"
+            )
+        return (stack[i, ...] for i in range(shape[0])), shape[0]
+    if not np.iterable(stack):
+        raise TypeError(f"stack is {stack!r}; give an array or a sequence of frames")
+    return iter(stack), len(stack) if isinstance(stack, Sized) else None
 
 
 def valid_pixels(exchange: Exchange, value: Any, shape: Shape) -> Any:

@@ -4,7 +4,7 @@ import copy
 import dataclasses
 import math
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sized
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
 import numpy as np
@@ -15,7 +15,7 @@ from fastphase._batch import ordered_map
 from fastphase._centering import warn_if_centered
 from fastphase._engines import Engines, Geometry
 from fastphase._exchange import Exchange, on_host
-from fastphase._frame import Frame, complex_input, valid_pixels
+from fastphase._frame import Frame, complex_input, frames_of, valid_pixels
 from fastphase._result import Progress, Result, Status
 from fastphase._types import (
     Center,
@@ -162,20 +162,14 @@ class Plan:
 
     def stream(self, stack: Iterable[ArrayLike], *, warm_start: bool = False) -> Iterator[Result]:
         """Like :meth:`retrieve_batch`, but reads and yields as it goes, in bounded memory."""
-        shape = getattr(stack, "shape", None)
-        if shape is not None and tuple(shape[1:]) != self.shape:
-            raise ValueError(
-                f"stack has shape {tuple(shape)}, but the plan is for frames of shape "
-                f"{self.shape}; put the frames on the first axis"
-            )
-        if not np.iterable(stack):
-            raise TypeError(f"stack is {stack!r}; give an array or a sequence of frames")
-        enough = not isinstance(stack, Sized) or len(stack) >= self.threads
+        frames, count = frames_of(stack, self.shape)
+        enough = count is None or count >= self.threads
         small = self._geometry.pixels <= _SMALL_FRAME_PIXELS and not self._geometry.device.is_gpu
         if warm_start or self.threads == 1 or not (enough and small):
-            return self._one_by_one(stack, warm_start)
-        # A camera may reuse its buffer, so each frame is copied before the next is read.
-        frames = stack if isinstance(stack, Sized) else map(copy.deepcopy, stack)
+            return self._one_by_one(frames, warm_start)
+        if count is None:
+            # A camera may reuse its buffer, so each frame is copied before the next is read.
+            frames = map(copy.deepcopy, frames)
         return ordered_map(lambda y, stop: self._solve_or_fail(y, None, stop), frames, self.threads)
 
     def _one_by_one(self, stack: Iterable[ArrayLike], warm_start: bool) -> Iterator[Result]:

@@ -53,7 +53,9 @@ class IterateKernels final : public Iterate {
 
   void move_spot(const Dims& spot) override {
     const Complex<double> value = element(spot);
-    if (spot != space_.box.origin || value.re < 0 || std::fabs(value.im) > 1e-6 * value.re) {
+    // A phase that is mere rounding is not worth a pass over x.
+    constexpr double kRounding = 8 * std::numeric_limits<Fast>::epsilon();
+    if (spot != space_.box.origin || value.re < 0 || std::fabs(value.im) > kRounding * value.re) {
       add_to_spot(space_.pedestal);
       const auto x = space_.x.get();
       const auto turn = cast<Real>(unwinding(value));

@@ -70,8 +70,10 @@ class ModelKernels final : public Model {
     const auto second = residual != 0 ? space_.vector(Vector::Residual) : first;
     const auto a = static_cast<Real>(step);
     const auto b = static_cast<Real>(residual);
+    const Index spot = space_.spot();
+    const Real bend = step == 1 ? bend_for_background() : 1;
     const auto [squared] = space_.device.template sum<1>(space_.elements(), [=] FP_KERNEL(Index i) {
-      const Complex<Real> change = (a * cast<Real>(first[i])) + (b * cast<Real>(second[i]));
+      const Complex<Real> change = (i == spot ? 1 : bend) * ((a * cast<Real>(first[i])) + (b * cast<Real>(second[i])));
       store(to[i], from[i] + change);
       return Sums<1>{abs2(cast<double>(change))};
     });
@@ -212,6 +214,16 @@ class ModelKernels final : public Model {
   [[nodiscard]] PixelModel<T, Fast, Poisson> pixel_model() const {
     return {static_cast<T>(space_.pedestal), static_cast<T>(space_.background),
             static_cast<Fast>(loss_.variance.slope), static_cast<Fast>(loss_.variance.offset)};
+  }
+
+  // With a free background, y fixes the product of the spot and the rest far better than either.
+  // Scaling the rest's step by this keeps that product linear in the step, and the valley straight.
+  Real bend_for_background() {
+    if (!space_.problem.options.fit_background || space_.pedestal == 0) return 1;
+    const Index spot = space_.spot();
+    const Real height = space_.pedestal + space_.template peek<Complex<Real>>(space_.x.get(), spot).re;
+    const Real rise = space_.template peek<Complex<Fast>>(space_.vector(Vector::Step), spot).re;
+    return height > 0 && 2 * rise > -height ? height / (height + rise) : 1;
   }
 
   double project_background(FastVector direction, FastVector product) {

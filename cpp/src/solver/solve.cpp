@@ -268,6 +268,7 @@ Result Solve::finish(const Array& x) {
           : best_->fit.rest_energy + std::pow(iterate.magnitude(box.origin), 2) - (spot * spot);
   evidence.dominance = spot / std::sqrt(std::max(rest, 0.0));
   evidence.ending = ending_;
+  evidence.tolerance = options_.tolerance.value_or(0);
   Verdict verdict = judge(evidence);
 
   Result result;

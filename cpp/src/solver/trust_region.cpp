@@ -83,6 +83,7 @@ CgLimits TrustRegion::limits() const {
     const double needed = (well_conditioned() ? 0.9 : 0.2) * target_misfit() / misfit();
     limits.reduction = std::max(limits.reduction, std::min(needed, 0.3));
   }
+  if (thorough_) limits.reduction = 1e-6;
   return limits;
 }
 
@@ -133,7 +134,14 @@ void TrustRegion::iterate() {
     model.undo_move();
   }
   costs_.push_back(fit_.cost);
-  stopped_ = out_of_progress(step, decrease);
+  // A direction behind a beamstop, or the one that trades the spot for background, is so flat that
+  // CG seems to have converged long before it has found it.
+  const bool may_hide = !goal_.well_posed && goal_.noise_cost == 0 && !at_rounding_level();
+  if (may_hide && !thorough_ && step.converged && step.decrease < 0.1 * fit_.cost) {
+    thorough_ = true;
+  } else {
+    stopped_ = out_of_progress(step, decrease);
+  }
 }
 
 // A long step along a curved valley climbs its side. A few plain CG steps come back down, which

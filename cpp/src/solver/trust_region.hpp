@@ -59,6 +59,7 @@ class TrustRegion {
   bool linearized_ = false;
   bool precise_ = false;
   bool stopped_ = false;
+  bool thorough_ = false;
   double radius_ = std::numeric_limits<double>::infinity();
   double seen_amplification_ = 1;
   double moved_since_update_ = 0;

@@ -1,11 +1,12 @@
 #include "solver/verdict.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 namespace fastphase {
 namespace {
 
-// The estimate is good to a factor of two or three, and no exact result may be off by 1e-3.
+// The estimate is good to a factor of two or three, and by default no exact result is off by 1e-3.
 constexpr double kLargestExactError = 3e-4;
 constexpr double kLargestNoisyError = 0.5;
 
@@ -77,7 +78,8 @@ Verdict judge(const Evidence& evidence) {
         "y holds more at its outermost lag than noise would: the object may be larger than y's "
         "sampling allows, or the detector has a fixed pattern. If the latter, give noise_level.");
   }
-  if (!(evidence.error <= (evidence.noisy ? kLargestNoisyError : kLargestExactError))) {
+  const double allowed = evidence.noisy ? kLargestNoisyError : kLargestExactError;
+  if (!(evidence.error <= std::max(allowed, evidence.tolerance))) {
     return ambiguous("so do objects that differ from it by about " + to_text(evidence.error) +
                      ". " + cause_of_uncertainty(evidence));
   }

@@ -15,6 +15,7 @@ struct Evidence {
   double excess = 1;  ///< The misfit over what the noise explains.
   bool better_than_noise = false;
   double error = 1;
+  double tolerance = 0;  ///< The error that the caller has said is enough.
   double residual = 1;
   double dominance = 0;
   bool one_dimensional = false;
