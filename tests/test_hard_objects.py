@@ -1,0 +1,89 @@
+"""Beyond Schwarz objects: rates of success, and never a wrong image passed as right.
+
+The cases of this file number more than 500, and every one of them is held to the second promise.
+"""
+
+import numpy as np
+import pytest
+
+from fastphase import measure, relative_error, retrieve
+from objects import beamstop, gaussian, photograph
+
+
+def checked_error(x, **options):
+    result = retrieve(measure(x), x.shape, threads=1, **options)
+    error = relative_error(result.x, x)
+    assert error <= 1e-3 or result.status in ("ambiguous", "failed"), result
+    return error
+
+
+def spots(count, reach, seed, rank=2):
+    rng = np.random.default_rng(seed)
+    return [tuple(map(int, w)) for w in rng.integers(0, reach, (count, rank))]
+
+
+@pytest.mark.parametrize("strength", [0, 0.5, 1, 1.5, 2])
+def test_weak_spots(strength):
+    cases = enumerate(spots(12, 64, int(10 * strength)))
+    errors = [checked_error(gaussian((64, 64), strength, w, seed)) for seed, w in cases]
+    assert np.mean(np.less_equal(errors, 1e-6)) >= 0.9
+
+
+@pytest.mark.parametrize("phase", [False, True], ids=["real", "complex"])
+@pytest.mark.parametrize(("strength", "given"), [(None, False), (8, True), (8, False)])
+def test_photographs(strength, given, phase):
+    errors = [
+        checked_error(
+            photograph(i, w, phase=phase, strength=strength), winding=w if given else None
+        )
+        for i, w in enumerate(spots(14, 17, 2 * given + phase))
+    ]
+    assert np.mean(np.less_equal(errors, 1e-3)) >= (0.9 if strength else 0.95)
+
+
+def patch(side, spot, seed):
+    x = gaussian((side, side), 0, seed=seed)
+    x[spot[0] : spot[0] + 3, spot[1] : spot[1] + 3] = 8 * side / 3
+    return x
+
+
+def two_spots(side, spot, seed):
+    x = gaussian((side, side), 8, spot, seed)
+    x[side - 2 - spot[1], side // 2 + spot[0]] = 8 * side
+    return x
+
+
+def loose_box(side, spot, seed):
+    return np.pad(gaussian((side, side), 8, spot, seed), (seed % 3, side // 4 - seed % 3))
+
+
+def near_center(side, spot, seed):
+    size = side + seed % 2
+    return gaussian(
+        (size, size), (3, 8, 64, 1e4)[seed // 2 % 4], (size // 2, size // 2 - spot[0] % 2), seed
+    )
+
+
+@pytest.mark.parametrize("make", [patch, two_spots, loose_box, near_center])
+@pytest.mark.parametrize(("side", "count"), [(16, 40), (64, 2)])
+def test_awkward_references_are_recovered_or_flagged(make, side, count):
+    for seed, spot in enumerate(spots(count, side // 4, 1)):
+        checked_error(make(side, spot, seed))
+
+
+def test_one_dimension_is_always_flagged():
+    for seed, spot in enumerate(spots(100, 48, 2, rank=1)):
+        x = gaussian((48,), seed % 9, spot, seed)
+        result = retrieve(measure(x), 48, winding=spot if seed % 2 else None)
+        assert result.status in ("ambiguous", "failed")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"precision": "single"}, {"tol": 1e-3}, {"valid": beamstop((48, 48), 4, 15)}, {"max_iter": 4}],
+    ids=["single", "loose tolerance", "beamstop", "cut short"],
+)
+def test_options_do_not_weaken_the_verdict(options):
+    for seed, spot in enumerate(spots(16, 13, 3)):
+        checked_error(gaussian((24, 24), (2, 8, 24, 1000)[seed % 4], spot, seed), **options)
+        checked_error(photograph(seed, spot, phase=seed % 2, strength=8, side=24), **options)

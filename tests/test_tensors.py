@@ -1,0 +1,40 @@
+"""Other libraries' CPU tensors go in and out through DLPack."""
+
+import numpy as np
+import pytest
+
+import fastphase
+from fastphase import _arguments
+from objects import gaussian
+
+X = gaussian((16, 20), 8, (2, 3))
+Y = fastphase.measure(X)
+
+
+@pytest.fixture(params=["array_api_strict", "torch", "jax.numpy"])
+def library(request):
+    module = pytest.importorskip(request.param)
+    if request.param == "jax.numpy":
+        pytest.importorskip("jax").config.update("jax_enable_x64", True)
+    return module
+
+
+def test_results_come_back_in_kind(library):
+    y = library.asarray(Y)
+    result = fastphase.retrieve(y, X.shape, valid=y > 0, start=library.asarray(X))
+    assert type(result.x) is type(y)
+    assert type(fastphase.measure(result.x)) is type(y)
+    assert fastphase.relative_error(result.x, X) < 1e-7
+    assert fastphase.retrieve_batch(library.stack([y, y]), X.shape)[1].status == "exact"
+
+
+def test_nothing_is_copied_on_the_way_in_or_out(library, monkeypatch):
+    y = library.asarray(Y)
+    assert np.shares_memory(_arguments.host_array("y", y), np.from_dlpack(y))
+
+    written = []
+    give = fastphase._exchange.Exchange.give
+    monkeypatch.setattr(
+        fastphase._exchange.Exchange, "give", lambda self, x: give(self, written.append(x) or x)
+    )
+    assert np.shares_memory(np.from_dlpack(fastphase.retrieve(y, X.shape).x), written[0])
