@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from fastphase import _arguments
+from fastphase._devices import Device
 from fastphase._exchange import Exchange, gpu_of, on_host
-from fastphase._types import Mask, Shape
+from fastphase._types import Array, Mask, Shape
 
 
 def shape_of(y: Any) -> Shape:
@@ -76,3 +77,9 @@ class Frame:
         if len(masks) > 1:
             masks = [np.logical_and.reduce([on_host(mask) for mask in masks])]
         return cls(array, masks[0] if masks else None)
+
+
+def frame_with_nans(y: Any, valid: Any = None) -> Array:
+    """A copy of ``y`` on the host in which all unmeasured pixels are NaN."""
+    frame = Frame.parse(Exchange(y, Device()), y, shape_of(y), valid)
+    return np.where(True if frame.valid is None else frame.valid, frame.y, np.nan)

@@ -1,0 +1,18 @@
+"""Reads detector files, and writes results."""
+
+from fastphase.io._contents import FormatError
+from fastphase.io._reading import Stack, list_datasets, load, open_stack
+from fastphase.io._results import Saved, load_result, save
+from fastphase.io._writing import save_array
+
+__all__ = [
+    "FormatError",
+    "Saved",
+    "Stack",
+    "list_datasets",
+    "load",
+    "load_result",
+    "open_stack",
+    "save",
+    "save_array",
+]

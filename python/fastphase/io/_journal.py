@@ -1,0 +1,88 @@
+"""The finished frames of a stack, kept so that an interrupted run can resume.
+
+The file is a run of records: two little-endian 64-bit lengths, a CRC-32 of what follows, JSON text,
+and raw bytes. The first record describes the job, and each later one holds a frame's result. A
+record that a kill cut short fails its check and is dropped.
+"""
+
+import json
+import struct
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fastphase._result import Result
+from fastphase.io._results import result_from, verdict_of
+from fastphase.io._writing import open_locked
+
+_VERSION = 1
+_HEAD = struct.Struct("<QQI")
+
+
+class Journal:
+    def __init__(self, path: Path, job: dict[str, Any], restart: bool) -> None:
+        """Resume ``path`` if it is for the same job. If not, ``restart`` allows discarding it."""
+        self.path = path
+        self._file = open_locked(path)
+        description = json.loads(json.dumps({"fastphase_journal": _VERSION, "job": job}))
+        records = self._records()
+        first = next(records, None)
+        self.finished = 0
+        if first is not None and first[0] == description:
+            self._end = first[2]
+            for *_, self._end in records:
+                self.finished += 1
+            self._file.truncate(self._end)
+        elif restart or path.stat().st_size == 0:
+            self._file.truncate(0)
+            self._end = 0
+            self._write(description, b"")
+        else:
+            self._file.close()
+            raise FileExistsError(
+                f"{path} holds frames of another input or other settings; repeat that command to "
+                "finish it, or ask to overwrite it"
+            )
+
+    def _records(self) -> Iterator[tuple[Any, bytes, int]]:
+        size = self.path.stat().st_size
+        self._file.seek(0)
+        while len(head := self._file.read(_HEAD.size)) == _HEAD.size:
+            text_size, data_size, checksum = _HEAD.unpack(head)
+            if not text_size or self._file.tell() + text_size + data_size > size:
+                return
+            text, data = self._file.read(text_size), self._file.read(data_size)
+            if zlib.crc32(data, zlib.crc32(text)) != checksum:
+                return
+            yield json.loads(text), data, self._file.tell()
+
+    def _write(self, fields: dict[str, Any], data: bytes) -> None:
+        text = json.dumps(fields).encode()
+        self._file.seek(self._end)
+        self._file.write(
+            _HEAD.pack(len(text), len(data), zlib.crc32(data, zlib.crc32(text))) + text
+        )
+        self._file.write(data)
+        self._file.flush()
+        self._end = self._file.tell()
+
+    def append(self, result: Result) -> None:
+        x = np.asarray(result.x)
+        fields = {"shape": x.shape, "dtype": x.dtype.str, "history": result.history}
+        self._write({**verdict_of(result), **fields}, x.tobytes())
+        self.finished += 1
+
+    def results(self) -> Iterator[Result]:
+        records = self._records()
+        next(records)
+        for fields, data, _ in records:
+            x = np.frombuffer(data, fields["dtype"]).reshape(fields["shape"])
+            yield result_from(x, fields, fields["history"])
+
+    def close(self) -> None:
+        if not self.finished:
+            self.path.unlink(missing_ok=True)
+        self._file.close()

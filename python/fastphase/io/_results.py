@@ -1,0 +1,206 @@
+"""Writes results with their verdict, and reads them back."""
+
+import itertools
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+import fastphase
+from fastphase._extras import require
+from fastphase._result import Result, Status
+from fastphase._types import Shape
+from fastphase.io import _contents, _hdf5, _writing
+from fastphase.io._contents import FormatError
+from fastphase.io._reading import PathLike, blaming
+
+FORMAT_VERSION = 1
+_VERSION_ATTRIBUTE = "fastphase_format_version"
+_OBJECT = "/entry_1/image_1/data"
+_VERDICT = "/entry_1/result_1"
+_PROCESS = "/entry_1/image_1/process_1"
+_NUMBERS = ("residual", "error_estimate", "dominance", "noise_level", "background")
+
+
+@dataclass(frozen=True)
+class Saved:
+    """What a result file holds: one result, or one for each frame of a stack."""
+
+    results: list[Result]
+    is_stack: bool
+    settings: dict[str, Any]
+    format_version: int
+
+    @property
+    def result(self) -> Result:
+        """The result of a file that is not a stack."""
+        if self.is_stack:
+            raise ValueError(f"the file holds a stack of {len(self.results)}; use .results")
+        return self.results[0]
+
+
+def verdict_of(result: Result) -> dict[str, Any]:
+    """All of a result but the object and the history, in types that JSON has."""
+    return {
+        "status": str(result.status),
+        "message": result.message,
+        "winding": [int(index) for index in result.winding],
+        "iterations": int(result.iterations),
+        **{name: float(getattr(result, name)) for name in _NUMBERS},
+    }
+
+
+def result_from(x: Any, verdict: Mapping[str, Any], history: Iterable[float]) -> Result:
+    return Result(
+        x,
+        tuple(map(int, verdict["winding"])),
+        Status(verdict["status"]),
+        verdict["message"],
+        iterations=int(verdict["iterations"]),
+        history=tuple(map(float, history)),
+        **{name: float(verdict[name]) for name in _NUMBERS},
+    )
+
+
+def save(
+    path: PathLike,
+    result: Result | Sequence[Result],
+    *,
+    settings: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Write a result, or a sequence of them as a stack, in the format that the extension names.
+
+    ``.npy`` holds the object, ``.tif`` its amplitude and phase, and ``.cxi`` or ``.h5`` the object
+    with its verdict and ``settings``.
+    """
+    if isinstance(result, Result):
+        write_results(Path(path), [result], None, settings or {}, overwrite)
+    else:
+        write_results(Path(path), result, len(result), settings or {}, overwrite)
+
+
+def write_results(
+    path: Path,
+    results: Iterable[Result],
+    frames: int | None,
+    settings: Mapping[str, Any],
+    overwrite: bool,
+) -> None:
+    """``frames`` is None for a single result. Only one is in memory at a time."""
+    kind = _writing.kind_of(path)
+    remaining = iter(results)
+    first = next(remaining, None)
+    if not isinstance(first, Result):
+        raise TypeError("give a Result or a sequence of them; save_array writes plain arrays")
+    sample = np.asarray(first.x)
+    checked = _alike(itertools.chain([first], remaining), sample.shape)
+    lead = () if frames is None else (frames,)
+    text = json.dumps(settings, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
+
+    with _writing.atomic(path, overwrite) as file:
+        if kind == "npy":
+            _writing.write_npy(file, lead + sample.shape, sample.dtype, (r.x for r in checked))
+        elif kind == "tiff":
+            planes = (np.stack([np.abs(r.x), np.angle(r.x)]) for r in checked)
+            metadata = {"channels": ["amplitude", "phase"], _VERSION_ATTRIBUTE: FORMAT_VERSION}
+            if frames is None:
+                metadata["status"] = str(first.status)
+            _writing.write_tiff(
+                file, (*lead, 2, *sample.shape), sample.real.dtype, planes, metadata
+            )
+        else:
+            _write_cxi(file, checked, lead, sample, text)
+
+
+def _alike(results: Iterable[Result], shape: Shape) -> Iterator[Result]:
+    for result in results:
+        if tuple(result.x.shape) != shape:
+            raise ValueError(f"a stack cannot hold objects of shapes {shape} and {result.x.shape}")
+        yield result
+
+
+def _write_cxi(
+    file: BinaryIO, results: Iterable[Result], lead: Shape, sample: Any, settings: str
+) -> None:
+    h5py = require("h5py", "io")
+    types = {
+        "status": h5py.string_dtype(),
+        "message": h5py.string_dtype(),
+        "iterations": np.int64,
+        "history": h5py.vlen_dtype(np.float64),
+        **dict.fromkeys(_NUMBERS, np.float64),
+    }
+    with _writing.new_cxi(file) as root:
+        root.attrs[_VERSION_ATTRIBUTE] = FORMAT_VERSION
+        objects = root.create_dataset(_OBJECT, lead + sample.shape, sample.dtype)
+        root["/entry_1/image_1/data_space"] = "real"
+        root["/entry_1/data_1/data"] = h5py.SoftLink(_OBJECT)
+        root[f"{_PROCESS}/program"] = "fastphase"
+        root[f"{_PROCESS}/version"] = fastphase.__version__
+        root[f"{_PROCESS}/settings"] = settings
+
+        # One row a frame, also for a single result.
+        rows = lead or (1,)
+        columns = {
+            name: root.create_dataset(f"{_VERDICT}/{name}", rows, t) for name, t in types.items()
+        }
+        columns["winding"] = root.create_dataset(
+            f"{_VERDICT}/winding", (*rows, sample.ndim), np.int64
+        )
+        for row, result in enumerate(results):
+            objects[row if lead else ...] = np.asarray(result.x)
+            for name, value in {**verdict_of(result), "history": np.array(result.history)}.items():
+                columns[name][row] = value
+
+
+def _open_saved(path: Path, resources: ExitStack) -> Any:
+    """The file's root, if fastphase wrote results to it."""
+    with path.open("rb") as file:
+        if file.read(4) != b"\x89HDF":
+            return None
+    root = _hdf5.open_hdf5(path, resources)
+    return root if _VERSION_ATTRIBUTE in root.attrs else None
+
+
+def saved_statuses(path: Path) -> list[str] | None:
+    """Each frame's status, without reading the objects; None for any other kind of file."""
+    with ExitStack() as resources, blaming(path):
+        root = _open_saved(path, resources)
+        return None if root is None else list(root[f"{_VERDICT}/status"].asstr()[()])
+
+
+def load_result(path: PathLike) -> Saved:
+    """Read back a CXI file that :func:`save` or the command line wrote."""
+    with ExitStack() as resources, blaming(Path(path)):
+        root = _open_saved(Path(path), resources)
+        if root is None:
+            raise FormatError("it is not a CXI file that fastphase wrote; load() reads its array")
+        version = int(root.attrs[_VERSION_ATTRIBUTE])
+        if version > FORMAT_VERSION:
+            raise FormatError(
+                f"its format version is {version}, and this release reads up to {FORMAT_VERSION}; "
+                "upgrade fastphase"
+            )
+        objects = root[_OBJECT]
+        columns = {
+            name: (column.asstr() if name in ("status", "message") else column)[()]
+            for name, column in root[_VERDICT].items()
+        }
+        is_stack = objects.ndim > columns["winding"].shape[1]
+        _contents.check_size(objects.shape[is_stack:], objects.dtype)
+        if objects.nbytes > objects.id.get_storage_size() and not objects.compression:
+            raise FormatError("it declares more objects than it holds")
+        results = [
+            result_from(
+                objects[row if is_stack else ()],
+                {name: column[row] for name, column in columns.items()},
+                history,
+            )
+            for row, history in enumerate(columns["history"])
+        ]
+        return Saved(results, is_stack, json.loads(root[f"{_PROCESS}/settings"][()]), version)
