@@ -1,0 +1,5 @@
+import sys
+
+from fastphase.cli import main
+
+sys.exit(main())

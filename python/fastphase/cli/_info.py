@@ -1,0 +1,80 @@
+"""Say what a file holds: its arrays, their range, masked pixels, and any verdict."""
+
+import argparse
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from fastphase import io
+from fastphase._types import Array
+from fastphase.cli._report import Report, size_text
+from fastphase.io._contents import SeveralArraysError
+from fastphase.io._results import saved_statuses
+
+_LARGEST_WHOLE_READ = 2**25
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, help="any file that retrieve reads")
+    parser.add_argument("--dataset", metavar="NAME", help="the array to describe")
+
+
+def run(options: argparse.Namespace) -> Report:
+    report = Report()
+    arrays = io.list_datasets(options.file)
+    listing = {
+        name: {"shape": shape, "dtype": str(dtype)} for name, (shape, dtype) in arrays.items()
+    }
+    report.add("file", str(options.file), file=str(options.file), datasets=listing)
+    saved = saved_statuses(options.file)
+    if saved is None:
+        for name, (shape, dtype) in arrays.items():
+            report.add("array", f"{name}: {size_text(shape)} {dtype}")
+    elif len(saved) == 1:
+        report.add_verdict(io.load_result(options.file).results[0])
+    else:
+        counts = Counter(saved)
+        report.add(
+            "status", ", ".join(f"{n} {s}" for s, n in counts.items()), statuses=dict(counts)
+        )
+
+    try:
+        source = io.open_stack(options.file, options.dataset)
+    except SeveralArraysError:
+        report.add("note", "there are several candidates; --dataset picks one")
+        return report
+    with source:
+        whole = source.ndim < 3 or source.size <= _LARGEST_WHOLE_READ
+        report.add(
+            "default" if options.dataset is None else "chosen",
+            f"{source.dataset}: {size_text(source.shape)} {source.dtype}"
+            + ("" if whole else "; what follows is of its first frame"),
+            dataset=source.dataset,
+            shape=source.shape,
+            dtype=str(source.dtype),
+            notes=source.notes,
+        )
+        for note in source.notes:
+            report.add("note", note)
+        _describe_values(source.read() if whole else source[0], report)
+    return report
+
+
+def _describe_values(stored: Array, report: Report) -> None:
+    is_complex = stored.dtype.kind == "c"
+    values = np.ma.filled((np.abs(stored) if is_complex else stored).astype(float), np.nan)
+    masked = int(np.isnan(values).sum())
+    report.add("masked", f"{masked} of {values.size} pixels", masked_pixels=masked)
+    if masked == values.size:
+        return
+    low, high, mean = (float(f(values)) for f in (np.nanmin, np.nanmax, np.nanmean))
+    peak = tuple(map(int, np.unravel_index(np.nanargmax(values), values.shape)))
+    report.add(
+        "|values|" if is_complex else "values",
+        f"{low:.10g} to {high:.10g}, mean {mean:.10g}; the brightest is at {peak}",
+        min=low,
+        max=high,
+        mean=mean,
+        peak=peak,
+    )

@@ -1,0 +1,105 @@
+"""What a command says: a summary in words or JSON, progress on a terminal, and an exit code."""
+
+import enum
+import json
+import math
+import sys
+import textwrap
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from fastphase._result import Result
+from fastphase._types import Shape
+from fastphase.io._results import verdict_of
+
+
+class Exit(enum.IntEnum):
+    OK = 0
+    MACHINE = 1
+    BAD_INPUT = 2
+    NOT_CONVERGED = 3
+    INTERRUPTED = 130
+
+
+def printable(text: str) -> str:
+    """Names come from files, and must not be able to steer the terminal or break its encoding."""
+    safe = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+    encoding = sys.stdout.encoding or "utf-8"
+    return safe.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def size_text(shape: Shape) -> str:
+    return "x".join(map(str, shape))
+
+
+class Report:
+    def __init__(self) -> None:
+        self.code = Exit.OK
+        self._lines: list[tuple[str, str]] = []
+        self._fields: dict[str, Any] = {}
+
+    def add(self, label: str, text: str, /, **fields: Any) -> None:
+        """A line for people, and the fields that say the same to programs."""
+        self._lines.append((label, text))
+        self._fields.update(fields)
+
+    def warn(self, text: str) -> None:
+        self.add("warning", text, warnings=[*self._fields.get("warnings", []), text])
+
+    def add_verdict(self, result: Result) -> None:
+        self.add(
+            "status",
+            f"{result.status}. {result.message}",
+            converged=result.converged,
+            **verdict_of(result),
+        )
+        self.add("spot", f"at {result.winding}, {result.dominance:.3g} times the norm of the rest")
+        self.add(
+            "fit",
+            f"residual {result.residual:.3g} after {result.iterations} iterations; noise "
+            f"{result.noise_level:.3g} a pixel"
+            + (f"; background {result.background:.3g}" if result.background else ""),
+        )
+
+    def text(self) -> str:
+        return "\n".join(
+            textwrap.fill(
+                printable(text),
+                100,
+                initial_indent=f"{label:<9}",
+                subsequent_indent=" " * 9,
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+            for label, text in self._lines
+        )
+
+    def json(self) -> str:
+        return json.dumps(_strict(self._fields), indent=2)
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no NaN or infinity."""
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@contextmanager
+def progress(unit: str, total: int | None = None, done: int = 0) -> Iterator[Callable[[str], None]]:
+    """Yields a function that counts one unit, with a note. It shows only on a terminal."""
+    try:
+        from tqdm import tqdm
+    except ImportError:
+        yield lambda note: None
+        return
+    with tqdm(total=total, initial=done, unit=f" {unit}", leave=False, disable=None) as bar:
+
+        def advance(note: str) -> None:
+            bar.set_postfix_str(note, refresh=False)
+            bar.update()
+
+        yield advance

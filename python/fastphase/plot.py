@@ -1,0 +1,175 @@
+"""One figure of a result: amplitude, phase, data against fit, and convergence."""
+
+import io
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastphase import _arguments, reference
+from fastphase._extras import require
+from fastphase._frame import frame_with_nans
+from fastphase._result import Result
+from fastphase._types import Array, Center
+from fastphase.io._reading import PathLike
+from fastphase.io._writing import atomic
+from fastphase.reference.transforms import embed
+
+__all__ = ["far_field_phase", "figure", "save"]
+
+_PHASE = {"cmap": "twilight", "vmin": -np.pi, "vmax": np.pi}
+_STATUS_COLORS = {"ambiguous": "darkorange", "failed": "firebrick"}
+_MOST_POINTS = 4000
+
+
+def far_field_phase(result: Result, shape: tuple[int, ...], center: Center = "corner") -> Array:
+    """Return the phase of the wave at the camera, laid out as ``y`` is.
+
+    The tilt that the bright element's position adds is taken out. For a hologram, this is the
+    sample's phase.
+    """
+    x = np.asarray(result.x)
+    origin = _arguments.center_coordinates(center, shape) or (0,) * x.ndim
+    turns = [
+        c * (np.arange(n) - w) / m
+        for c, n, w, m in zip(origin, x.shape, result.winding, shape, strict=True)
+    ]
+    tilted = x * np.exp(2j * np.pi * sum(np.ix_(*turns)))
+    return np.asarray(np.angle(np.fft.fftn(embed(tilted, shape, result.winding))))
+
+
+def figure(
+    result: Result,
+    y: ArrayLike,
+    *,
+    valid: ArrayLike | None = None,
+    center: Center = "corner",
+    far_field: bool = False,
+    title: str = "",
+) -> Any:
+    """Return a matplotlib figure of a result and the ``y`` it came from.
+
+    Objects of three or more dimensions are shown by three central slices. ``far_field`` adds the
+    retrieved phase at the camera.
+    """
+    data = frame_with_nans(y, valid)
+    x = np.asarray(result.x)
+    origin = _arguments.center_coordinates(center, data.shape) or (0,) * data.ndim
+    fit = reference.measure(x, data.shape, origin) + result.background
+    rest = np.abs(x)
+    rest[result.winding] = 0
+    ceiling = np.quantile(rest[rest > 0], 0.995) if rest.any() else None
+
+    panels: list[tuple[str, Array, dict[str, Any]]] = []
+    for name, values, style in (
+        ("amplitude", np.abs(x), {"cmap": "gray", "vmin": 0, "vmax": ceiling}),
+        ("phase", np.where(x == 0, np.nan, np.angle(x)), _PHASE),
+    ):
+        panels += [(name + where, view, style) for where, view in _views(values)]
+    if far_field:
+        phase = _views(far_field_phase(result, data.shape, center))[0][1]
+        panels.append(("phase at the camera", phase, _PHASE))
+
+    rows = -(-(len(panels) + 3) // 3)
+    sheet = require("matplotlib.figure", "plot").Figure(
+        (13, 3.9 * rows + 0.7), layout="constrained"
+    )
+    places = (sheet.add_subplot(rows, 3, number + 1) for number in range(3 * rows))
+    for name, values, style in panels:
+        _show(next(places), name, values, style)
+    # A hologram is an image as it stands; a diffraction pattern is easier to read centred.
+    shift = [0 if far_field else m // 2 - round(c) for m, c in zip(data.shape, origin, strict=True)]
+    measured, modelled = (_views(np.roll(a, shift, range(a.ndim)))[0][1] for a in (data, fit))
+    _show_data_and_fit(next(places), measured, modelled)
+    if len(panels) + 3 < 3 * rows:
+        reach = np.nanquantile(np.abs(data - fit), 0.99) or None
+        style = {"cmap": "RdBu_r", "vmin": reach and -reach, "vmax": reach}
+        _show(next(places), "data minus fit", measured - modelled, style)
+    _show_agreement(next(places), data, fit)
+    _show_convergence(next(places), result)
+    heading = f"{title}{': ' if title else ''}{result.status}. {result.message}"
+    sheet.suptitle(
+        textwrap.fill(heading.encode(errors="replace").decode(), 140),
+        color=_STATUS_COLORS.get(result.status, "black"),
+        parse_math=False,
+    )
+    return sheet
+
+
+def check_format(path: Path) -> str:
+    kind = path.suffix.lower().lstrip(".")
+    require("matplotlib", "plot")
+    if kind not in ("png", "pdf", "svg", "jpg", "jpeg"):
+        raise ValueError(
+            f"cannot write {path}: a figure's extension must be .png, .pdf, .svg or .jpg"
+        )
+    return kind
+
+
+def save(path: PathLike, sheet: Any, *, overwrite: bool = False) -> None:
+    """Write a figure as PNG, PDF, SVG or JPEG, whole or not at all."""
+    picture = io.BytesIO()
+    sheet.savefig(picture, format=check_format(Path(path)), dpi=90)
+    with atomic(Path(path), overwrite) as file:
+        file.write(picture.getbuffer())
+
+
+def _views(values: Array) -> list[tuple[str, Array]]:
+    """The array itself, or its central slice across each of its last three axes."""
+    values = np.atleast_1d(values.squeeze())
+    while values.ndim > 3:
+        values = values[len(values) // 2]
+    if values.ndim < 3:
+        return [("", values)]
+    return [(f", axis {a} = {n // 2}", values.take(n // 2, a)) for a, n in enumerate(values.shape)]
+
+
+def _show(axes: Any, name: str, values: Array, style: dict[str, Any]) -> None:
+    axes.set_title(name)
+    if values.ndim == 1:
+        axes.plot(values, linewidth=0.8)
+        axes.set_ylim(style["vmin"], style["vmax"] and 1.1 * style["vmax"])
+        return
+    image = axes.imshow(values, interpolation="nearest" if style is _PHASE else None, **style)
+    axes.figure.colorbar(image, ax=axes, shrink=0.85)
+
+
+def _show_data_and_fit(axes: Any, measured: Array, modelled: Array) -> None:
+    if measured.ndim == 1:
+        axes.plot(measured, ".", markersize=3, label="data")
+        axes.plot(modelled, linewidth=0.8, label="fit")
+        axes.set_title("data and fit")
+        axes.legend()
+        return
+    half = measured.shape[1] // 2
+    both = np.concatenate([measured[:, :half], modelled[:, half:]], axis=1)
+    lit = both[both > 0]
+    low, bright, high = np.quantile(lit, [0.01, 0.995, 1]) if lit.size else (1, 1, 1)
+    wide = high > 100 * low
+    high = high if wide else bright
+    style = {"cmap": "viridis", "norm": "log" if wide else None, "vmin": low, "vmax": high}
+    _show(axes, "data (left) and fit (right)", np.maximum(both, low), style)
+    axes.axvline(half - 0.5, color="white", linewidth=0.6)
+
+
+def _show_agreement(axes: Any, data: Array, fit: Array) -> None:
+    chosen = np.random.default_rng(0).integers(data.size, size=min(data.size, _MOST_POINTS))
+    measured, modelled = data.ravel()[chosen], fit.ravel()[chosen]
+    axes.plot(modelled, measured, ".", markersize=2, alpha=0.5)
+    axes.plot(*2 * [[modelled.min(), modelled.max()]], color="black", linewidth=0.6)
+    axes.ticklabel_format(scilimits=(-2, 4))
+    if modelled.min() > 0 and modelled.max() > 100 * np.median(modelled):
+        axes.set(xscale="log", yscale="log")
+    axes.set(title="data against fit", xlabel="fitted intensity", ylabel="measured intensity")
+
+
+def _show_convergence(axes: Any, result: Result) -> None:
+    history = np.maximum(result.history or [result.residual], 1e-17)
+    axes.semilogy(
+        np.arange(len(history)) + bool(result.history), history, ".-" if len(history) < 60 else "-"
+    )
+    axes.set_ylim(history.min() / 4, history.max() * 4)
+    axes.xaxis.get_major_locator().set_params(integer=True)
+    axes.set(title="convergence", xlabel="iteration", ylabel="relative residual")
