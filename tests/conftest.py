@@ -11,23 +11,17 @@ from fastphase import _devices
 ROOT = Path(__file__).parents[1]
 
 
-def pytest_addoption(parser):
-    parser.addoption("--gpu", action="store_true", help="run only what needs a real GPU")
-
-
-def pytest_collection_modifyitems(config, items):
-    if config.getoption("--gpu"):
-        items[:] = [item for item in items if item.get_closest_marker("gpu")]
+def built(name):
+    """Something that tools/test builds. It may be missing, but not in CI."""
+    path = Path(os.environ.get("FASTPHASE_BUILD", ROOT / "build")) / name
+    if not path.exists():
+        missing = pytest.fail if os.environ.get("FASTPHASE_REQUIRE_BUILDS") else pytest.skip
+        missing(f"{name} is not built; see tools/test")
+    return path
 
 
 def built_module(name):
-    """A module from the CUDA build that tools/test makes. CI must have it."""
-    folder = Path(os.environ.get("FASTPHASE_CUDA_BUILD", ROOT / "build" / "cuda")) / "cuda"
-    path = folder / (name + importlib.machinery.EXTENSION_SUFFIXES[0])
-    if not path.exists():
-        if os.environ.get("FASTPHASE_REQUIRE_CUDA_BUILD"):
-            pytest.fail(f"{path} was not built")
-        pytest.skip(f"{name} is not built; tools/test builds it where nvcc is installed")
+    path = built(f"cuda/cuda/{name}{importlib.machinery.EXTENSION_SUFFIXES[0]}")
     spec = importlib.util.spec_from_file_location(name, path)
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)

@@ -116,7 +116,9 @@ def test_single_precision_keeps_the_rest_beside_a_strong_spot():
 def test_a_fresh_process_gives_the_same_bits(tmp_path):
     y = measure(gaussian((60, 50), 1, (9, 9)))
     np.save(tmp_path / "y.npy", y)
-    script = "import fastphase, numpy as np; np.save('x', fastphase.retrieve(np.load('y.npy'), (60, 50)).x)"
+    script = (
+        "import fastphase as f, numpy as n; n.save('x', f.retrieve(n.load('y.npy'), (60, 50)).x)"
+    )
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
     retrieve(y[::-1].copy(), (60, 50), max_iter=200)  # Leaves other contents in the workspace.
     assert np.load(tmp_path / "x.npy").tobytes() == retrieve(y, (60, 50)).x.tobytes()

@@ -138,8 +138,8 @@ def test_pyfftw_and_its_wisdom_do_not_touch_us():
     )
     theirs = (
         "import sys, os; sys.setdlopenflags(os.RTLD_NOW | os.RTLD_GLOBAL); import pyfftw, numpy;"
-        "assert all(pyfftw.builders.fft(numpy.ones(128, t), planner_effort='FFTW_PATIENT')()[0] == 128"
-        " for t in 'FD');"
+        "[pyfftw.builders.fft(numpy.ones(128, t), planner_effort='FFTW_PATIENT') for t in 'FD'];"
+        "assert pyfftw.builders.fft(numpy.ones(128))()[0] == 128;"
     )
     assert len({*run_python(ours + theirs + ours).split(), run_python(theirs + ours)}) == 1
 

@@ -97,7 +97,7 @@ FP_INLINE T expm1(T x) {
   const T doublings = nearest(x * T(1 / kLn2));
   const T reduced = x - (doublings * T(kLn2));
   const T small = reduced * factorial_series<(kIsFloat<T> ? 6 : 12), 2, 1>(reduced);
-  const auto exponent = static_cast<Bits<T>>(static_cast<int>(doublings) + kExponentBias<T>);
+  const auto exponent = static_cast<Bits<T>>(static_cast<int>(doublings)) + kExponentBias<T>;
   const T power = bit_cast<T>(static_cast<Bits<T>>(exponent << kMantissaBits<T>));
   return (power * small) + (power - 1);
 }

@@ -73,7 +73,8 @@ class ModelKernels final : public Model {
     const Index spot = space_.spot();
     const Real bend = step == 1 ? bend_for_background() : 1;
     const auto [squared] = space_.device.template sum<1>(space_.elements(), [=] FP_KERNEL(Index i) {
-      const Complex<Real> change = (i == spot ? 1 : bend) * ((a * cast<Real>(first[i])) + (b * cast<Real>(second[i])));
+      const Complex<Real> change =
+          (i == spot ? 1 : bend) * ((a * cast<Real>(first[i])) + (b * cast<Real>(second[i])));
       store(to[i], from[i] + change);
       return Sums<1>{abs2(cast<double>(change))};
     });
@@ -221,7 +222,8 @@ class ModelKernels final : public Model {
   Real bend_for_background() {
     if (!space_.problem.options.fit_background || space_.pedestal == 0) return 1;
     const Index spot = space_.spot();
-    const Real height = space_.pedestal + space_.template peek<Complex<Real>>(space_.x.get(), spot).re;
+    const Real height =
+        space_.pedestal + space_.template peek<Complex<Real>>(space_.x.get(), spot).re;
     const Real rise = space_.template peek<Complex<Fast>>(space_.vector(Vector::Step), spot).re;
     return height > 0 && 2 * rise > -height ? height / (height + rise) : 1;
   }

@@ -226,16 +226,16 @@ bool Solve::can_shift() {
 
 // Of two twins: the one that is bright at the caller's winding, or else the one whose spot is
 // first.
-Placement Solve::choose_placement() {
+Placement Solve::choose_placement(const Outcome& best) {
   Iterate& iterate = backend_->iterate();
   const Window box = iterate.box();
-  Placement placement{best_->region.offset, box.origin};
+  Placement placement{best.region.offset, box.origin};
   if (!options_.winding.empty()) {
     const Dims given = problem_->position_in_box(options_.winding) - placement.offset;
     const Dims twin = box.size.mirror(given);
     placement.flip = problem_->holds_twin && iterate.magnitude(twin) > iterate.magnitude(given);
     placement.spot = placement.flip ? twin : given;
-  } else if (std::pow(iterate.magnitude(box.origin), 2) <= best_->fit.rest_energy) {
+  } else if (std::pow(iterate.magnitude(box.origin), 2) <= best.fit.rest_energy) {
     placement.spot = iterate.brightest();
   }
   if (problem_->holds_twin && placement.spot == box.size.mirror(placement.spot)) {
@@ -255,17 +255,18 @@ Result Solve::finish(const Array& x) {
     over_ = true;
   }
   if (!best_) throw std::logic_error("the solve made no attempt");
-  Evidence evidence = best_->evidence;
+  const Outcome best = *best_;
+  Evidence evidence = best.evidence;
   if (!evidence.fits) iterate.restore();
-  const Placement placement = choose_placement();
+  const Placement placement = choose_placement(best);
   iterate.write(placement, x);
 
   const Window box = iterate.box();
   const double spot = iterate.magnitude(placement.spot);
   const double rest =
       placement.spot == box.origin
-          ? best_->fit.rest_energy
-          : best_->fit.rest_energy + std::pow(iterate.magnitude(box.origin), 2) - (spot * spot);
+          ? best.fit.rest_energy
+          : best.fit.rest_energy + std::pow(iterate.magnitude(box.origin), 2) - (spot * spot);
   evidence.dominance = spot / std::sqrt(std::max(rest, 0.0));
   evidence.ending = ending_;
   evidence.tolerance = options_.tolerance.value_or(0);
@@ -279,8 +280,8 @@ Result Solve::finish(const Array& x) {
   result.residual = evidence.residual;
   result.error_estimate = evidence.error;
   result.dominance = evidence.dominance;
-  result.noise_level = best_->noise_rms * data_.mean;
-  result.background = best_->fit.background * data_.mean;
+  result.noise_level = best.noise_rms * data_.mean;
+  result.background = best.fit.background * data_.mean;
   result.iterations = progress_.iteration;
   result.history = std::move(history_);
   return result;

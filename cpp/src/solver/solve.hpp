@@ -48,7 +48,7 @@ class Solve {
   [[nodiscard]] double absorbed() const;
   double estimate_error();
   bool can_shift();
-  Placement choose_placement();
+  Placement choose_placement(const Outcome& best);
 
   Backend* backend_;
   const Problem* problem_;
