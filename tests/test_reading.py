@@ -289,9 +289,9 @@ def test_tables_as_spreadsheets_save_them(tmp_path, text, encoding):
 
 
 def test_an_empty_cell_is_unmeasured(tmp_path):
-    (tmp_path / "a.csv").write_text("1,,3\n4,NaN,6\n7,8,\n")
+    (tmp_path / "a.csv").write_text("1,,3\n#DIV/0!,NaN,6\n7,8,\n")
     np.testing.assert_array_equal(
-        io.load(tmp_path / "a.csv"), [[1, np.nan, 3], [4, np.nan, 6], [7, 8, np.nan]]
+        io.load(tmp_path / "a.csv"), [[1, np.nan, 3], [np.nan, np.nan, 6], [7, 8, np.nan]]
     )
 
 
@@ -299,6 +299,7 @@ def test_an_empty_cell_is_unmeasured(tmp_path):
     ("text", "words"),
     [
         ("1;2,500\n3;4\n", "line 1 has '2,500'.*decimals or thousands"),
+        ("125\t1.304\n3\t4\n", "line 1 has '1.304'.*decimals or thousands"),
         ("1,2,3\n4,5\n", "line 2 has 2"),
         ("1,2O,3\n4,5,6\n", "line 1 has '2O'"),
         ("1,2\n3,4\nsum,10\n", "line 3 has 'sum'"),

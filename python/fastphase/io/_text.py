@@ -24,7 +24,8 @@ _PLAIN = str.maketrans(
     {"\N{MINUS SIGN}": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\x1a": ""}
 )
 _NUMBER = re.compile(r"[+-]?((\d[\d.,' ]*|[.,]\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
-_UNMEASURED = {"", "na", "n/a", "#n/a", "#num!", "null"}
+_SPREADSHEET_ERROR = r"#(N/A|NAME\?|[A-Z/0]+!)"
+_UNMEASURED = re.compile(rf"|na|n/a|null|{_SPREADSHEET_ERROR}", re.IGNORECASE)
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}([{0}' ]\d{{3}})+([{1}]\d*)?"
 
 Row = tuple[int, list[str]]
@@ -63,7 +64,7 @@ def _table(text: str) -> tuple[list[Row], list[str]]:
     lines = [
         (number, line)
         for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1)
-        if line.strip(' \t;,|"') and not re.match(r"\s*(%|#(?!N/A|NUM!))", line)
+        if line.strip(' \t;,|"') and not re.match(rf"\s*(?!{_SPREADSHEET_ERROR})[#%]", line)
     ]
     if not lines:
         raise FormatError("it holds no numbers")
@@ -115,7 +116,7 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
 
 def _is_title(cells: list[str], width: int) -> bool:
     """Words, mostly. A row of numbers with one slip in it is not a title, but an error."""
-    filled = [cell for cell in cells if cell.lower() not in _UNMEASURED]
+    filled = [cell for cell in cells if not _UNMEASURED.fullmatch(cell)]
     words = [cell for cell in filled if not _NUMBER.fullmatch(cell)]
     return bool(words) and (2 * len(words) > len(filled) or len(cells) != width or not all(cells))
 
@@ -127,7 +128,30 @@ def _is_indexed(rows: list[Row]) -> bool:
     return top == ["", *counting[: len(top) - 1]] and side == counting[: len(side)]
 
 
+def _refuse_thousands_points(rows: list[Row]) -> None:
+    """Among whole numbers below 1000, 1.304 is as likely to be 1304."""
+    pointed, any_whole = None, False
+    for number, cells in rows:
+        for cell in cells:
+            if re.fullmatch(r"[+-]?[1-9]\d{0,2}\.\d{3}", cell):
+                pointed = pointed or (number, cell)
+            elif re.fullmatch(r"[+-]?\d{1,3}", cell):
+                any_whole = True
+            elif cell:
+                return
+    if pointed and any_whole:
+        raise _doubt(*pointed)
+
+
+def _doubt(line: int, cell: str) -> FormatError:
+    return FormatError(
+        f"line {line} has {cell!r}, whose mark may be for decimals or thousands; save the table "
+        "with no thousands separator, and not exactly three decimals"
+    )
+
+
 def _numbers(rows: list[Row]) -> Array:
+    _refuse_thousands_points(rows)
     try:
         return np.array([cells for _, cells in rows], float)
     except ValueError:
@@ -146,15 +170,12 @@ def _decimal_mark(rows: list[Row]) -> str:
                     return "."
                 doubtful = doubtful or (number, cell)
     if doubtful and not any("." in cell for _, cells in rows for cell in cells):
-        raise FormatError(
-            f"line {doubtful[0]} has {doubtful[1]!r}, whose comma may mark decimals or thousands; "
-            "save the table with decimal points and no thousands separator"
-        )
+        raise _doubt(*doubtful)
     return "."
 
 
 def _number(cell: str, decimal: str, line: int) -> float:
-    if cell.lower() in _UNMEASURED:
+    if _UNMEASURED.fullmatch(cell):
         return np.nan
     group = "," if decimal == "." else "."
     plain = (
