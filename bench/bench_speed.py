@@ -1,0 +1,254 @@
+"""Time to an error of 1e-6 on the rest, warm, with the search for the spot included."""
+
+import functools
+import math
+import os
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyfftw
+import pytest
+
+import fastphase
+import report
+from fastphase import reference
+from fastphase._types import Array, Shape
+from objects import complex_normal, gaussian
+from peer import Peer
+from timing import Job, Worker, side_by_side, timed
+
+ERROR = 1e-6
+MEGAPIXEL = (1024, 1024)
+SLOW_SECONDS = 30
+
+
+class Findings:
+    def __init__(self) -> None:
+        self.peers: list[tuple[str, ...]] = []
+        self.targets: list[tuple[str, str, str, str]] = []
+
+    def target(
+        self, work: str, value: float, unit: str, sign: str, limit: float, seconds: float = 0
+    ) -> None:
+        met = value <= limit if sign == "≤" else value >= limit
+        measured = f"{value:.2f}{unit}" + (f" ({milliseconds(seconds)})" if seconds else "")
+        self.targets.append((work, measured, f"{sign} {limit:g}", "met" if met else "**missed**"))
+
+    def write(self) -> None:
+        report.write_section("performance.md", "hardware", report.hardware() + ".")
+        header: tuple[str, ...] = ("work", "measured", "target", "")
+        report.update_table("performance.md", "targets", header, self.targets)
+        header = (
+            "object, s = 8",
+            "fastphase",
+            "phastphase",
+            "numpy reference",
+            "phastphase's setting",
+            "its compile time",
+        )
+        rows = report.update_table("performance.md", "peers", header, self.peers)
+        figure = report.new_figure(7, 3.4)
+        axes = figure.add_subplot(xscale="log", xlabel="seconds to an error of 1e-6")
+        places = np.arange(len(rows))
+        seconds = np.ones((len(rows), 3))
+        for number, (_, ours, peer, numpy, *_) in enumerate(rows):
+            own = float(ours.split()[0]) / (1000 if ours.endswith("ms") else 1)
+            seconds[number] = own * np.array(
+                [1, float(numpy.replace("not run", "nan").strip("x")), float(peer.strip("> x"))]
+            )
+        for column, name in enumerate(("fastphase", "numpy reference", "phastphase")):
+            axes.barh(places + (column - 1) / 4, seconds[:, column], 1 / 4, label=name)
+        axes.set_yticks(places, [row[0] for row in rows])
+        axes.invert_yaxis()
+        axes.legend()
+        report.write_figure("speed", figure)
+
+
+def milliseconds(seconds: float) -> str:
+    return f"{1000 * seconds:.3g} ms" if seconds < 1 else f"{seconds:.3g} s"
+
+
+@pytest.fixture(scope="module")
+def findings() -> Iterator[Findings]:
+    found = Findings()
+    yield found
+    found.write()
+
+
+@pytest.fixture(scope="module")
+def peer_worker() -> Iterator[Worker]:
+    python = Path(os.environ.get("FASTPHASE_PEER_PYTHON", report.ROOT / "build/peer/bin/python"))
+    if not python.exists():
+        pytest.skip("phastphase needs Python 3.12, which bench/run did not find")
+    worker = Worker(python, "peer_worker.py")
+    yield worker
+    worker.close()
+
+
+@functools.cache
+def fft_pair(shape: Shape) -> Job:
+    here, there = (pyfftw.empty_aligned(shape, "complex128") for _ in range(2))
+    options = {"axes": (0, 1), "flags": ("FFTW_MEASURE",), "threads": 1}
+    forward = pyfftw.FFTW(here, there, **options)
+    inverse = pyfftw.FFTW(there, here, direction="FFTW_BACKWARD", **options)
+    here[:] = 0
+    return timed(lambda: (forward.execute(), inverse.execute()))
+
+
+def solver(x: Array, error: float = ERROR, **options: Any) -> Callable[[], object]:
+    """A warm solve that is known to reach the error."""
+    y = fastphase.measure(x)
+    plan = fastphase.Plan(y.shape, x.shape, tol=error, **options)
+    assert fastphase.relative_error(plan.retrieve(y).x, x) <= error
+    return lambda: plan.retrieve(y)
+
+
+# At 1024x1024, only the descent method that wins at 128x128 is tried: a run takes minutes.
+@pytest.mark.parametrize(
+    ("side", "inset", "guesses"),
+    [
+        (128, 0, {1: -6, 0: -4}),
+        (128, 16, {0: -6, 1: -6}),
+        (1024, 0, {1: -5}),
+        (1024, 128, {0: 0}),
+    ],
+)
+def test_peers(
+    benchmark: Any,
+    findings: Findings,
+    peer_worker: Worker,
+    tmp_path: Path,
+    side: int,
+    inset: int,
+    guesses: dict[int, int],
+) -> None:
+    spot = (inset, inset)
+    x = gaussian((side, side), 8, spot)
+    y = fastphase.measure(x)
+    peer = Peer(peer_worker, tmp_path, x, y, spot)
+    best = peer.fastest(ERROR, guesses)
+
+    def plain() -> None:
+        assert fastphase.relative_error(reference.retrieve(y, x.shape, tol=ERROR).x, x) <= ERROR
+
+    # What takes many seconds is timed once: it averages over the load by itself.
+    slow = best.seconds > SLOW_SECONDS
+    others: list[Job] = [
+        (lambda: best.seconds) if slow else lambda: peer.run(best.method, best.decade),
+        # Where it too would take minutes, the reference is left out.
+        (lambda: math.nan)
+        if slow
+        else timed(plain)
+        if side < 1024
+        else functools.cache(timed(plain)),
+    ]
+    small = side < 1024
+    ours, (theirs, numpy) = side_by_side(benchmark, solver(x), others, 9 if small else 3, small)
+    name = f"{side}x{side}, {'inner' if inset else 'corner'} spot"
+    findings.peers.append(
+        (
+            name,
+            milliseconds(ours),
+            f"{'' if best.reached else '> '}{theirs:.1f}x",
+            "not run" if slow else f"{numpy:.1f}x",
+            f"method {best.method}, 1e{best.decade}{'' if best.reached else ', not there yet'}",
+            f"{peer.cold_seconds:.0f} s",
+        )
+    )
+    findings.target(f"{name}, s = 8, against phastphase", theirs, "x", "≥", 15)
+
+
+@pytest.mark.parametrize(
+    ("side", "strength", "inset", "limit"),
+    [
+        (1024, 1024, 0, 4),
+        (1024, 8, 0, 7),
+        (1024, 8, 128, 30),
+        (238, 8, 0, 7),
+        (1000, 8, 0, 7),
+        (1021, 8, 0, 7),
+    ],
+)
+def test_fft_pairs(
+    benchmark: Any, findings: Findings, side: int, strength: int, inset: int, limit: int
+) -> None:
+    ours = solver(gaussian((side, side), strength, (inset, inset)))
+    seconds, [ratio] = side_by_side(
+        benchmark, ours, [fft_pair((2 * side, 2 * side))], 3 if inset else 5
+    )
+    size = "1024x1024" if side == 1024 else f"y of {2 * side} a side"
+    work = f"{size}, {'inner' if inset else 'corner'} spot, s = {strength}"
+    findings.target(work, 1 / ratio, " FFT pairs", "≤", limit, seconds)
+
+
+@pytest.mark.parametrize("hessian", ["gauss-newton", "exact"])
+def test_hessian_product(benchmark: Any, findings: Findings, hessian: Any) -> None:
+    x, v = gaussian(MEGAPIXEL, 8), complex_normal(MEGAPIXEL, 1)
+    objective = fastphase.Objective(fastphase.measure(x), MEGAPIXEL, hessian=hessian, threads=1)
+    objective.hessp(x, v)
+    seconds, [ratio] = side_by_side(
+        benchmark, lambda: objective.hessp(x, v), [fft_pair((2048, 2048))], 11
+    )
+    work = f"one `Objective.hessp` ({hessian}), 1024x1024, one thread, double"
+    findings.target(work, 1 / ratio, " FFT pair", "≤", 0.6, seconds)
+
+
+def test_single_precision(benchmark: Any, findings: Findings) -> None:
+    x = gaussian(MEGAPIXEL, 8)
+    seconds, [ratio] = side_by_side(
+        benchmark, solver(x, 1e-4, precision="single"), [timed(solver(x))], 9
+    )
+    findings.target(
+        "single to 1e-4 against double to 1e-6, 1024x1024", ratio, "x", "≥", 1.7, seconds
+    )
+
+
+def test_two_threads_on_a_frame(benchmark: Any, findings: Findings) -> None:
+    x = gaussian(MEGAPIXEL, 8)
+    _, [ratio] = side_by_side(benchmark, solver(x, threads=2), [timed(solver(x, threads=1))], 9)
+    findings.target("two threads against one, 1024x1024", ratio, "x", "≥", 1.7)
+
+
+def test_two_threads_on_a_batch(benchmark: Any, findings: Findings) -> None:
+    stack = np.array([fastphase.measure(gaussian((128, 128), 8, seed=seed)) for seed in range(64)])
+    one, two = (fastphase.Plan((256, 256), (128, 128), tol=ERROR, threads=n) for n in (1, 2))
+    assert all(r.converged for plan in (one, two) for r in plan.retrieve_batch(stack))
+    serial = timed(lambda: one.retrieve_batch(stack))
+    seconds, [ratio] = side_by_side(benchmark, lambda: two.retrieve_batch(stack), [serial], 9)
+    findings.target("two threads against one, 64 frames of 128x128", ratio, "x", "≥", 1.7, seconds)
+
+
+def test_a_new_process(findings: Findings, tmp_path: Path) -> None:
+    y = fastphase.measure(gaussian(MEGAPIXEL, 8))
+    np.save(tmp_path / "y.npy", y)
+    runs = []
+    for _ in range(7):
+        worker = Worker(sys.executable, "own_worker.py")
+        first, second = (worker.ask(y=str(tmp_path / "y.npy")) for _ in range(2))
+        worker.close()
+        runs.append(
+            (first["seconds"] / second["seconds"], first["seconds"], first["bytes"] / y.nbytes)
+        )
+    ratio, seconds, memory = np.median(runs, axis=0)
+    findings.target(
+        "first call in a new process against a warm one, 1024x1024", ratio, "x", "≤", 1.5, seconds
+    )
+    findings.target("peak memory beyond y, over y's bytes, 1024x1024", memory, "x", "≤", 8)
+
+
+@pytest.mark.parametrize("shape", [(4096, 4096), (192, 192, 192)])
+def test_large_frames(benchmark: Any, findings: Findings, shape: Shape) -> None:
+    def m_log_m(object_shape: Shape) -> float:
+        pixels = math.prod(2 * n for n in object_shape)
+        return pixels * math.log(pixels)
+
+    small = timed(solver(gaussian(MEGAPIXEL, 8)))
+    seconds, [ratio] = side_by_side(
+        benchmark, solver(gaussian(shape, 8)), [lambda: sum(small() for _ in range(4)) / 4], 2
+    )
+    relative = m_log_m(MEGAPIXEL) / m_log_m(shape) / ratio
+    work = f"{'x'.join(map(str, shape))}: time per M log M against 1024x1024"
+    findings.target(work, relative, "x", "≤", 1.5, seconds)
