@@ -9,6 +9,6 @@ PYBIND11_MODULE(_core, module) {
   fastphase::bindings::bind_engine(module);
   module.def("default_threads", &fastphase::default_threads);
   module.def("memory_limit", &fastphase::memory_limit);
-  module.def("fftw_version", &cpu::fftw_version);
+  module.def("fftw_version", &cpu::library_version);
   module.def("instruction_set", [] { return cpu::name(cpu::instruction_set()); });
 }

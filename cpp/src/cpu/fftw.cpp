@@ -68,7 +68,7 @@ void FftwPlan<Real>::Destroy::operator()(void* plan) const {
   (math::kIsFloat<Real> ? FFTW(f_destroy_plan) : FFTW(_destroy_plan))(plan);
 }
 
-const char* fftw_version() { return FFTW(_version); }
+const char* library_version() { return FFTW(_version); }
 
 template class FftwPlan<float>;
 template class FftwPlan<double>;

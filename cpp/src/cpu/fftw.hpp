@@ -27,6 +27,6 @@ class FftwPlan {
   std::unique_ptr<void, Destroy> plan_;
 };
 
-const char* fftw_version();
+const char* library_version();
 
 }  // namespace fastphase::cpu
