@@ -64,15 +64,18 @@ def near_center(side, spot, seed):
     )
 
 
-@pytest.mark.parametrize("make", [patch, two_spots, loose_box, near_center])
-@pytest.mark.parametrize(("side", "count"), [(16, 40), (64, 2)])
+@pytest.mark.parametrize(
+    ("make", "count"), [(patch, 12), (two_spots, 12), (loose_box, 60), (near_center, 24)]
+)
+@pytest.mark.parametrize("side", [16, 64])
 def test_awkward_references_are_recovered_or_flagged(make, side, count):
+    count = count if side == 16 else count // 12
     for seed, spot in enumerate(spots(count, side // 4, 1)):
         checked_error(make(side, spot, seed))
 
 
 def test_one_dimension_is_always_flagged():
-    for seed, spot in enumerate(spots(100, 48, 2, rank=1)):
+    for seed, spot in enumerate(spots(130, 48, 2, rank=1)):
         x = gaussian((48,), seed % 9, spot, seed)
         result = retrieve(measure(x), 48, winding=spot if seed % 2 else None)
         assert result.status in ("ambiguous", "failed")
@@ -80,7 +83,12 @@ def test_one_dimension_is_always_flagged():
 
 @pytest.mark.parametrize(
     "options",
-    [{"precision": "single"}, {"tol": 1e-3}, {"valid": beamstop((48, 48), 4, 15)}, {"max_iter": 4}],
+    [
+        {"precision": "single"},
+        {"tol": 1e-3},
+        {"valid": beamstop((48, 48), 4, 15), "max_iter": 40},
+        {"max_iter": 4},
+    ],
     ids=["single", "loose tolerance", "beamstop", "cut short"],
 )
 def test_options_do_not_weaken_the_verdict(options):

@@ -6,11 +6,34 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 export PATH="$PWD/.venv/bin:$PATH" CMAKE_GENERATOR=Ninja
 # Sleeping BLAS threads spin first, and take a core from whatever is being timed or tested.
 export OPENBLAS_NUM_THREADS=1
+# Packages are installed uncompiled, to be compiled once as they are imported.
+unset PYTHONDONTWRITEBYTECODE
 CORES=$(getconf _NPROCESSORS_ONLN)
 export CMAKE_BUILD_PARALLEL_LEVEL="${CMAKE_BUILD_PARALLEL_LEVEL:-$CORES}"
 
 install() { python -m pip install --quiet --no-compile --disable-pip-version-check "$@"; }
 step() { printf '\n== %s (%d s)\n' "$1" "$SECONDS"; }
+
+# Builds that are for checking, not timing, are compiled the quick way.
+configure_quickly() {
+  cmake -S . -B "$@" -DCMAKE_BUILD_TYPE=None -DFASTPHASE_DISPATCH=OFF -DFASTPHASE_WERROR=ON \
+    --log-level=WARNING >/dev/null
+}
+
+configure_with_python() {
+  configure_quickly "$@" -DFASTPHASE_PYTHON=ON "-DPython_EXECUTABLE=$PWD/.venv/bin/python" \
+    "-Dpybind11_DIR=$(python -m pybind11 --cmakedir)"
+}
+
+# The linters' versions are pinned in pyproject.toml, so that the same code always passes.
+install_linters() {
+  # shellcheck disable=SC2046
+  install cmake ninja numpy pybind11 pyfftw pytest \
+    $(grep '^lint = ' pyproject.toml | grep -o '[a-z-]*==[0-9.]*')
+}
+
+has_nvcc() { command -v nvcc >/dev/null; }
+install_cufft() { install 'nvidia-cufft>=12,<13'; }
 
 # The path of a given Python, from the PATH or from pyenv.
 find_python() {
