@@ -1,6 +1,7 @@
 import importlib.machinery
 import importlib.util
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,9 @@ import fastphase
 from fastphase import _devices
 
 ROOT = Path(__file__).parents[1]
+
+# A job in a shell's background inherits an ignored SIGINT, and would pass that on.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def built(name):

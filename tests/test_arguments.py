@@ -224,7 +224,7 @@ def test_the_last_allowed_iteration_counts():
 
 
 def test_ctrl_c_ends_a_solve_and_leaves_the_plan_usable():
-    plan = Plan(Y.shape, X.shape, method="hio", max_iter=10**12)
+    plan = Plan(Y.shape, X.shape, method="hio", max_iter=10**7)
     threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
         plan.retrieve(Y)

@@ -37,7 +37,9 @@ def test_commands(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES)
 def test_links(page):
-    for target, anchor in re.findall(r"\]\((?!https:)([^)#]+)#?([^)]*)\)", PAGES[page].read_text()):
+    for target, anchor in re.findall(
+        r"\]\((?!https:)([^)# ]+)#?([^) ]*)\)", PAGES[page].read_text()
+    ):
         path = PAGES[page].parent / target
         assert path.exists(), target
         assert not anchor or f"# {anchor.replace('-', ' ')}" in path.read_text().lower(), anchor
