@@ -16,7 +16,7 @@ from fastphase._types import Array, Shape
 from objects import complex_normal, gaussian
 from timing import timed
 
-SNRS = (10, 20, 30, 40, 50, 60)
+SNRS = (40, 50, 60, 80, 100, 120)
 TRIALS = 100
 LOSSES: tuple[Literal["plain", "normalized"], ...] = ("plain", "normalized")
 WIRTINGER_STARTS = 200
