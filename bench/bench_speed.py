@@ -31,10 +31,17 @@ class Findings:
         self.targets: list[tuple[str, str, str, str]] = []
 
     def target(
-        self, work: str, value: float, unit: str, sign: str, limit: float, seconds: float = 0
+        self,
+        work: str,
+        value: float,
+        unit: str,
+        sign: str,
+        limit: float,
+        seconds: float = 0,
+        prefix: str = "",
     ) -> None:
         met = value <= limit if sign == "≤" else value >= limit
-        measured = f"{value:.2f}{unit}" + (f" ({milliseconds(seconds)})" if seconds else "")
+        measured = f"{prefix}{value:.2f}{unit}" + (f" ({milliseconds(seconds)})" if seconds else "")
         self.targets.append((work, measured, f"{sign} {limit:g}", "met" if met else "**missed**"))
 
     def write(self) -> None:
@@ -148,17 +155,18 @@ def test_peers(
     small = side < 1024
     ours, (theirs, numpy) = side_by_side(benchmark, solver(x), others, 9 if small else 3, small)
     name = f"{side}x{side}, {'inner' if inset else 'corner'} spot"
+    bound = "" if best.reached else "> "
     findings.peers.append(
         (
             name,
             milliseconds(ours),
-            f"{'' if best.reached else '> '}{theirs:.1f}x",
+            f"{bound}{theirs:.1f}x",
             "not run" if slow else f"{numpy:.1f}x",
             f"method {best.method}, 1e{best.decade}{'' if best.reached else ', not there yet'}",
             f"{peer.cold_seconds:.0f} s",
         )
     )
-    findings.target(f"{name}, s = 8, against phastphase", theirs, "x", "≥", 15)
+    findings.target(f"{name}, s = 8, against phastphase", theirs, "x", "≥", 15, prefix=bound)
 
 
 @pytest.mark.parametrize(
