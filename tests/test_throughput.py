@@ -52,9 +52,25 @@ def test_bad_frames_fail_alone(threads):
     assert results[2].x.shape == SHAPE
 
 
+@pytest.mark.parametrize("form", [list, iter])
+@pytest.mark.parametrize(
+    "bad",
+    [None, 3, [[1, 2], [3]], STACK[0][1:], STACK[0][:9], STACK[0][0], np.pad(STACK[0], 1)],
+    ids=["none", "number", "ragged", "a row short", "too small", "one row", "too large"],
+)
+def test_a_bad_first_frame_fails_alone(bad, form):
+    results = retrieve_batch(form([bad, *STACK[:6]]), SHAPE)
+    assert not results[0].converged
+    assert bits(results[1:]) == bits(retrieve_batch(STACK[:6], SHAPE))
+
+
 def test_mistakes_that_concern_every_frame_raise():
     with pytest.raises(ValueError, match="winding"):
         retrieve_batch(STACK, SHAPE, winding=(99, 0))
+    with pytest.raises(ValueError, match="too small"):
+        retrieve_batch(list(STACK), (99, 99))
+    with pytest.raises(TypeError, match="y is None"):
+        retrieve_batch([None], SHAPE)
     with pytest.raises(ValueError, match="first axis"):
         Plan(STACK.shape[1:], SHAPE).retrieve_batch(STACK[0])
     with pytest.raises(ValueError, match="invalid literal"):
@@ -75,6 +91,28 @@ def test_a_stream_reads_only_a_little_ahead_and_copies_a_reused_buffer():
     results = itertools.islice(Plan(STACK.shape[1:], SHAPE, threads=2).stream(camera()), 9)
     assert all(relative_error(r.x, x) < 1e-7 for r, x in zip(results, OBJECTS, strict=True))
     assert len(read) <= 9 + 6
+
+
+class Camera:
+    """Knows how many frames it will give, gives each once, and has one buffer."""
+
+    def __init__(self):
+        self.waiting, self.buffer = list(STACK), np.empty_like(STACK[0])
+
+    def __len__(self):
+        return len(self.waiting)
+
+    def __iter__(self):
+        while self.waiting:
+            self.buffer[:] = self.waiting.pop(0)
+            yield self.buffer
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_no_frame_of_a_camera_is_lost_or_overwritten(threads):
+    expected = bits(retrieve_batch(STACK, SHAPE))
+    assert bits(retrieve_batch(Camera(), SHAPE, threads=threads)) == expected
+    assert bits(Plan(STACK.shape[1:], SHAPE, threads=threads).stream(Camera())) == expected
 
 
 def test_a_warm_start_follows_a_drifting_object_and_survives_a_jump():

@@ -1,17 +1,20 @@
 """The one-call interface."""
 
 import itertools
+from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from fastphase._engines import cached_engines
-from fastphase._frame import shape_of
+from fastphase._frame import iterate, lasting, shape_of
 from fastphase._plan import Callback, Plan
 from fastphase._result import Result
-from fastphase._types import Center, Constraint, Index, Method, Noise, Precision, SupportLike
+from fastphase._types import Center, Constraint, Index, Method, Noise, Precision, Shape, SupportLike
+
+_FRAMES_THAT_VOTE = 5
 
 
 class CachedPlan(Plan):
@@ -102,20 +105,37 @@ def retrieve_batch(
 ) -> list[Result]:
     """Reconstruct the frames along the first axis of ``stack``, with the options of :class:`Plan`.
 
-    A bad frame gets a failed result, and the others go on. With ``warm_start`` each frame starts
+    A bad frame gets a failed result, and the others go on. In a list or an iterator, a frame is bad
+    too if it lacks the commonest shape of the first five. With ``warm_start`` each frame starts
     from the last good result.
     """
-    shape = getattr(stack, "shape", None)
-    if shape is not None and len(shape) < 2:
-        raise ValueError(f"stack has shape {tuple(shape)}; it needs a first axis of frames")
-    if shape is None:
-        if not np.iterable(stack):
-            raise TypeError(f"stack is {stack!r}; give an array or a sequence of frames")
-        frames = iter(stack)
-        head = list(itertools.islice(frames, 1))
-        if not head:
-            return []
-        shape = (0, *shape_of(head[0]))
-        if frames is stack:
-            stack = itertools.chain(head, frames)
-    return CachedPlan(shape[1:], support, **options).retrieve_batch(stack, warm_start=warm_start)
+    if hasattr(stack, "shape"):
+        if len(stack.shape) < 2:
+            raise ValueError(
+                f"stack has shape {tuple(stack.shape)}; it needs a first axis of frames"
+            )
+        plan = CachedPlan(stack.shape[1:], support, **options)
+        return plan.retrieve_batch(stack, warm_start=warm_start)
+
+    frames = iterate(stack)
+    head = list(itertools.islice(lasting(frames, stack), _FRAMES_THAT_VOTE))
+    if not head:
+        return []
+    whole = stack if isinstance(stack, list | tuple) else itertools.chain(head, frames)
+    return _plan_for_most(head, support, options).retrieve_batch(whole, warm_start=warm_start)
+
+
+def _plan_for_most(frames: list[Any], support: SupportLike | None, options: dict[str, Any]) -> Plan:
+    """A plan for the commonest shape that suits the support."""
+    votes: Counter[Shape] = Counter()
+    for y in frames:
+        with suppress(TypeError):
+            votes[shape_of(y)] += 1
+    shapes = [shape for shape, _ in votes.most_common()] or [shape_of(frames[0])]
+    mistakes = []
+    for shape in shapes:
+        try:
+            return CachedPlan(shape, support, **options)
+        except ValueError as mistake:
+            mistakes.append(mistake)
+    raise mistakes[0]

@@ -100,10 +100,14 @@ def flags(name: str, value: Any) -> Mask:
     return dense(array, np.bool_)
 
 
-def complex_array(name: str, value: Any, shape: Shape, dtype: Any) -> Array:
-    array = host_array(name, value)
+def check_object_shape(name: str, array: Any, shape: Shape) -> None:
     if array.shape != shape:
         raise ValueError(f"{name} has shape {array.shape}; it must have the support's, {shape}")
+
+
+def complex_array(name: str, value: Any, shape: Shape, dtype: Any) -> Array:
+    array = host_array(name, value)
+    check_object_shape(name, array, shape)
     return dense(array, dtype)
 
 

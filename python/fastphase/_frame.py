@@ -1,5 +1,6 @@
 """One frame's arrays, checked and in the form that the engine takes."""
 
+import copy
 from collections.abc import Iterator, Sized
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +20,25 @@ def shape_of(y: Any) -> Shape:
     return _arguments.host_array("y", y).shape
 
 
+def iterate(stack: Any) -> Iterator[Any]:
+    if not np.iterable(stack):
+        raise TypeError(f"stack is {stack!r}; give an array or a sequence of frames")
+    return iter(stack)
+
+
+def lasting(frames: Iterator[Any], stack: Any) -> Iterator[Any]:
+    """Frames that outlast the reading of the next, though a camera may reuse its buffer."""
+    stored = isinstance(stack, list | tuple) or hasattr(stack, "shape")
+    return frames if stored else map(_snapshot, frames)
+
+
+def _snapshot(y: Any) -> Any:
+    try:
+        return copy.deepcopy(y)
+    except (TypeError, RuntimeError):  # A handle, such as h5py's, and so no buffer.
+        return y
+
+
 def frames_of(stack: Any, frame_shape: Shape) -> tuple[Iterator[Any], int | None]:
     """The frames of an array or any iterable, and their number if it is known."""
     if hasattr(stack, "shape"):
@@ -29,9 +49,7 @@ def frames_of(stack: Any, frame_shape: Shape) -> tuple[Iterator[Any], int | None
                 "the frames on the first axis"
             )
         return (stack[i, ...] for i in range(shape[0])), shape[0]
-    if not np.iterable(stack):
-        raise TypeError(f"stack is {stack!r}; give an array or a sequence of frames")
-    return iter(stack), len(stack) if isinstance(stack, Sized) else None
+    return iterate(stack), len(stack) if isinstance(stack, Sized) else None
 
 
 def valid_pixels(exchange: Exchange, value: Any, shape: Shape) -> Any:
@@ -43,8 +61,7 @@ def valid_pixels(exchange: Exchange, value: Any, shape: Shape) -> Any:
 
 def complex_input(exchange: Exchange, name: str, value: Any, shape: Shape, dtype: Any) -> Any:
     array = exchange.take(name, value, (dtype,))
-    if array.shape != shape:
-        raise ValueError(f"{name} has shape {array.shape}; it must have the support's, {shape}")
+    _arguments.check_object_shape(name, array, shape)
     return array if gpu_of(array) is not None else _arguments.dense(array, dtype)
 
 

@@ -1,6 +1,5 @@
 """A plan: everything that stays the same from frame to frame."""
 
-import copy
 import dataclasses
 import math
 import threading
@@ -15,7 +14,7 @@ from fastphase._batch import ordered_map
 from fastphase._centering import warn_if_centered
 from fastphase._engines import Engines, Geometry
 from fastphase._exchange import Exchange, on_host
-from fastphase._frame import Frame, complex_input, frames_of, valid_pixels
+from fastphase._frame import Frame, complex_input, frames_of, lasting, valid_pixels
 from fastphase._result import Progress, Result, Status
 from fastphase._types import (
     Center,
@@ -167,10 +166,9 @@ class Plan:
         small = self._geometry.pixels <= _SMALL_FRAME_PIXELS and not self._geometry.device.is_gpu
         if warm_start or self.threads == 1 or not (enough and small):
             return self._one_by_one(frames, warm_start)
-        if count is None:
-            # A camera may reuse its buffer, so each frame is copied before the next is read.
-            frames = map(copy.deepcopy, frames)
-        return ordered_map(lambda y, stop: self._solve_or_fail(y, None, stop), frames, self.threads)
+        return ordered_map(
+            lambda y, stop: self._solve_or_fail(y, None, stop), lasting(frames, stack), self.threads
+        )
 
     def _one_by_one(self, stack: Iterable[ArrayLike], warm_start: bool) -> Iterator[Result]:
         start = None
