@@ -148,6 +148,15 @@ def test_gpu_arrays_serve_batches_warm_starts_and_the_parts(library):
     assert second.iterations < first.iterations
 
 
+def test_refused_frames_and_two_measurements_answer_on_the_gpu(library):
+    [refused] = fastphase.retrieve_batch([library.asarray(0 * Y)], X.shape, device="cuda")
+    assert not refused.x.array.to_numpy().any()
+    light = fastphase.design_illumination(abs(X))
+    y = library.asarray(measure(light * X))
+    result = fastphase.retrieve_illuminated(y, abs(X), light, device="cuda")
+    assert relative_error(result.x.array.to_numpy(), X) < 1e-7
+
+
 def test_nothing_moves_between_devices_in_silence(library):
     with pytest.raises(ValueError, match="y is on cuda:0 but device is 'cpu'"):
         retrieve(library.asarray(Y), X.shape)

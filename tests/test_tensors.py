@@ -25,7 +25,16 @@ def test_results_come_back_in_kind(library):
     assert type(result.x) is type(y)
     assert type(fastphase.measure(result.x)) is type(y)
     assert fastphase.relative_error(result.x, X) < 1e-7
-    assert fastphase.retrieve_batch(library.stack([y, y]), X.shape)[1].status == "exact"
+    batch = fastphase.retrieve_batch(library.stack([0 * y, y]), X.shape)
+    assert [(r.status, type(r.x)) for r in batch] == [("failed", type(y)), ("exact", type(y))]
+
+
+def test_two_measurements_come_back_in_kind(library):
+    light = fastphase.design_illumination(library.asarray(abs(X)))
+    y = library.asarray(fastphase.measure(light * X))
+    result = fastphase.retrieve_illuminated(y, library.asarray(abs(X)), light)
+    assert type(result.x) is type(y)
+    assert fastphase.relative_error(result.x, X) < 1e-7
 
 
 def test_nothing_is_copied_on_the_way_in_or_out(library, monkeypatch):

@@ -111,6 +111,11 @@ def complex_array(name: str, value: Any, shape: Shape, dtype: Any) -> Array:
     return dense(array, dtype)
 
 
+def bounding_box(array: Array) -> tuple[slice, ...]:
+    """Of the non-zero elements."""
+    return tuple(slice(i.min(), i.max() + 1) for i in np.nonzero(array))
+
+
 @dataclass(frozen=True)
 class Support:
     """A support that can key a cache. An empty shape asks for an estimate."""

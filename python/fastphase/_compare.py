@@ -18,7 +18,7 @@ def align(x: ArrayLike, truth: ArrayLike, *, translate: bool = False) -> Array:
         rivals = [_shifted(rival, target) for rival in rivals]
     elif estimate.any() and not estimate.all():
         # A support that is off the middle of its array holds its twin in its own bounding box.
-        box = tuple(slice(i.min(), i.max() + 1) for i in np.nonzero(estimate))
+        box = _arguments.bounding_box(estimate)
         rivals.append(np.zeros_like(estimate))
         rivals[-1][box] = np.flip(estimate[box]).conj()
     unit = np.abs(target).max() or 1.0

@@ -35,14 +35,14 @@ class Exchange:
 
     def __init__(self, main: Any, device: Device, stream: int | None = None) -> None:
         self._device = device
-        self._on_gpu = gpu_of(main) is not None
+        self._gpu = gpu_of(main) if device.is_gpu else None
         self._library = None
         if not isinstance(main, np.ndarray) and hasattr(main, "__dlpack__"):
             self._library = _library_of(main)
         self.stream = self._current_stream() if stream is None else stream
 
     def _current_stream(self) -> int:
-        cuda = getattr(self._library, "cuda", None) if self._on_gpu else None
+        cuda = getattr(self._library, "cuda", None) if self._gpu is not None else None
         if hasattr(cuda, "current_stream"):
             return int(cuda.current_stream(self._device.index).cuda_stream)  # type: ignore[union-attr]
         if hasattr(cuda, "get_current_stream"):
@@ -71,7 +71,7 @@ class Exchange:
 
     def empty(self, shape: Shape, dtype: Any) -> Any:
         """Room for a result, in the place of the main argument."""
-        if self._on_gpu:
+        if self._gpu is not None:
             return self._device.module().DeviceArray.empty(
                 shape, np.dtype(dtype), self._device.index
             )
@@ -85,6 +85,12 @@ class Exchange:
     def give(self, array: Any) -> Any:
         """A result as an array of the main argument's library."""
         return array if self._library is None else self._library.from_dlpack(array)
+
+    def give_from_host(self, array: Array) -> Any:
+        """As :meth:`give`, for a result that was made in numpy."""
+        if self._gpu is None:
+            return self.give(array)
+        return self.give(self._device.module().DeviceArray.from_numpy(array, self._gpu))
 
 
 def _library_of(array: Any) -> Any:

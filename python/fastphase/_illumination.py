@@ -9,12 +9,15 @@ from numpy.typing import ArrayLike
 
 from fastphase import _arguments
 from fastphase._api import retrieve
+from fastphase._devices import Device
+from fastphase._exchange import Exchange, on_host
 from fastphase._result import Result, Status
 from fastphase._types import Array, Mask, Shape
 
 # Elements below this share of the brightest are left out of the support.
 _DARK = 1e-11
 _LARGEST_ROUNDING_ERROR = 1e-7
+# As in the solver's own verdict.
 _LARGEST_EXACT_ERROR = 3e-4
 _MAGNITUDE_TOLERANCE = 0.1
 
@@ -46,7 +49,7 @@ def retrieve_illuminated(
 ) -> Result:
     """Recover ``x`` from ``|x|`` and ``y = measure(illumination * x)``.
 
-    The options are those of :func:`retrieve`. The result's ``winding`` is the fully lit element.
+    The options are those of :func:`retrieve`, but for ``winding``: that is the fully lit element.
     """
     size = _magnitude(magnitude)
     light = _arguments.complex_array("illumination", illumination, size.shape, np.complex128)
@@ -69,10 +72,14 @@ def retrieve_illuminated(
         tol = 1e-4 if options.get("precision") == "single" else 1e-9
     result = retrieve(y, support, winding=spot, tol=tol / max(gain, 1), **options)
 
-    x = (np.asarray(result.x) * (light[spot] / abs(light[spot])) / light).astype(result.x.dtype)
+    exchange = Exchange(y, Device.parse(options.get("device", "cpu")))
+    lit_object = on_host(exchange.take("x", result.x, (np.complex64, np.complex128)))
+    x = (lit_object * (light[spot] / abs(light[spot])) / light).astype(lit_object.dtype)
     x[spot] = abs(x[spot])
     result = dataclasses.replace(result, x=x, error_estimate=min(result.error_estimate * gain, 1))
-    return _judge_by_magnitude(result, size) if result.converged else result
+    if result.converged:
+        result = _judge_by_magnitude(result, size)
+    return dataclasses.replace(result, x=exchange.give_from_host(x))
 
 
 def _judge_by_magnitude(result: Result, size: Array) -> Result:

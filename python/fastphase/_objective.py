@@ -54,7 +54,7 @@ class Objective:
         self._shape = geometry.support.shape
         self._mask = geometry.support.mask()
         if self._mask is not None:
-            self._box = tuple(slice(i.min(), i.max() + 1) for i in np.nonzero(self._mask))
+            self._box = _arguments.bounding_box(self._mask)
 
     def pack(self, x: ArrayLike) -> Array:
         """Return ``x`` as a flat vector of interleaved real and imaginary parts."""

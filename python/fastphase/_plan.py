@@ -186,9 +186,9 @@ class Plan:
             except MemoryError:
                 raise
             except (ValueError, TypeError) as error:
-                x = np.zeros(self.object_shape, self._geometry.dtype)
+                x = exchange.give_from_host(np.zeros(self.object_shape, self._geometry.dtype))
                 message = f"The frame was refused: {error}"
-                return Result(x, (0,) * x.ndim, Status.FAILED, message, math.nan, 0, 1.0)
+                return Result(x, (0,) * len(self.shape), Status.FAILED, message, math.nan, 0, 1.0)
             return self._run(engine, exchange, frame, stop)
 
     def _begin(
