@@ -69,6 +69,13 @@ def test_npy_and_tiff(tmp_path, shape, frames):
     np.testing.assert_allclose(amplitude * np.exp(1j * phase), x, rtol=1e-14, strict=True)
 
 
+@pytest.mark.parametrize("wrong", [X, [], [RESULT, X], None, iter(BATCH)])
+def test_only_results_are_saved_as_results(tmp_path, wrong):
+    with pytest.raises(TypeError, match="give a Result"):
+        io.save(tmp_path / "a.npy", wrong)
+    assert not any(tmp_path.iterdir())
+
+
 def test_nothing_is_overwritten_unless_asked(tmp_path):
     path = tmp_path / "a.npy"
     path.write_text("precious")
@@ -114,6 +121,21 @@ def test_figures(tmp_path, shape):
         assert sheet.axes[0].images[0].get_clim()[1] < 5  # The spot is several hundred.
     plot.save(tmp_path / "a.png", sheet)
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("shape", [(9,), (5, 6), (3, 4, 3)])
+@pytest.mark.parametrize("value", [0, -1, np.nan, np.inf])
+def test_a_refused_frame_has_a_figure_too(shape, value):
+    y = np.full([2 * n for n in shape], value, float)
+    sheet = plot.figure(retrieve_batch([y], shape)[0], y, far_field=True)
+    assert "The frame was refused" in sheet.get_suptitle()
+
+
+def test_a_figure_refuses_another_frame():
+    with pytest.raises(ValueError, match="cannot have come from"):
+        plot.figure(RESULT, np.ones((4, 14)))
+    with pytest.raises(ValueError, match="cannot have come from"):
+        plot.far_field_phase(RESULT, (14,))
 
 
 def test_the_far_field_phase_is_laid_out_as_y_is():

@@ -30,7 +30,7 @@ def far_field_phase(result: Result, shape: tuple[int, ...], center: Center = "co
     The tilt that the bright element's position adds is taken out. For a hologram, this is the
     sample's phase.
     """
-    x = np.asarray(result.x)
+    x = _object_within(result, shape)
     origin = _arguments.center_coordinates(center, shape) or (0,) * x.ndim
     turns = [
         c * (np.arange(n) - w) / m
@@ -55,7 +55,8 @@ def figure(
     retrieved phase at the camera.
     """
     data = frame_with_nans(y, valid)
-    x = np.asarray(result.x)
+    data[np.isinf(data)] = np.nan
+    x = _object_within(result, data.shape)
     origin = _arguments.center_coordinates(center, data.shape) or (0,) * data.ndim
     fit = reference.measure(x, data.shape, origin) + result.background
     rest = np.abs(x)
@@ -84,7 +85,8 @@ def figure(
     measured, modelled = (_views(np.roll(a, shift, range(a.ndim)))[0][1] for a in (data, fit))
     _show_data_and_fit(next(places), measured, modelled)
     if len(panels) + 3 < 3 * rows:
-        reach = np.nanquantile(np.abs(data - fit), 0.99) or None
+        misfit = np.abs(data - fit)[~np.isnan(data)]
+        reach = (np.quantile(misfit, 0.99) or None) if misfit.size else None
         style = {"cmap": "RdBu_r", "vmin": reach and -reach, "vmax": reach}
         _show(next(places), "data minus fit", measured - modelled, style)
     _show_agreement(next(places), data, fit)
@@ -114,6 +116,16 @@ def save(path: PathLike, sheet: Any, *, overwrite: bool = False) -> None:
     sheet.savefig(picture, format=check_format(Path(path)), dpi=90)
     with atomic(Path(path), overwrite) as file:
         file.write(picture.getbuffer())
+
+
+def _object_within(result: Result, shape: tuple[int, ...]) -> Array:
+    x = np.asarray(result.x)
+    if x.ndim != len(shape) or np.greater(x.shape, shape).any():
+        raise ValueError(
+            f"an object of shape {x.shape} cannot have come from a y of shape {tuple(shape)}; "
+            "give the frame that was retrieved"
+        )
+    return x
 
 
 def _views(values: Array) -> list[tuple[str, Array]]:
@@ -170,6 +182,8 @@ def _show_convergence(axes: Any, result: Result) -> None:
     axes.semilogy(
         np.arange(len(history)) + bool(result.history), history, ".-" if len(history) < 60 else "-"
     )
-    axes.set_ylim(history.min() / 4, history.max() * 4)
+    known = history[np.isfinite(history)]
+    # A frame that was refused has no residual.
+    axes.set_ylim(*((known.min() / 4, known.max() * 4) if known.size else (0.1, 10)))
     axes.xaxis.get_major_locator().set_params(integer=True)
     axes.set(title="convergence", xlabel="iteration", ylabel="relative residual")

@@ -2,7 +2,7 @@
 
 import itertools
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,6 +24,7 @@ _OBJECT = "/entry_1/image_1/data"
 _VERDICT = "/entry_1/result_1"
 _PROCESS = "/entry_1/image_1/process_1"
 _NUMBERS = ("residual", "error_estimate", "dominance", "noise_level", "background")
+_NOT_RESULTS = "give a Result or a list of one or more; save_array writes plain arrays"
 
 
 @dataclass(frozen=True)
@@ -80,8 +81,10 @@ def save(
     """
     if isinstance(result, Result):
         write_results(Path(path), [result], None, settings or {}, overwrite)
-    else:
+    elif isinstance(result, Sized):
         write_results(Path(path), result, len(result), settings or {}, overwrite)
+    else:
+        raise TypeError(_NOT_RESULTS)
 
 
 def write_results(
@@ -96,7 +99,7 @@ def write_results(
     remaining = iter(results)
     first = next(remaining, None)
     if not isinstance(first, Result):
-        raise TypeError("give a Result or a sequence of them; save_array writes plain arrays")
+        raise TypeError(_NOT_RESULTS)
     sample = np.asarray(first.x)
     checked = _alike(itertools.chain([first], remaining), sample.shape)
     lead = () if frames is None else (frames,)
@@ -119,6 +122,8 @@ def write_results(
 
 def _alike(results: Iterable[Result], shape: Shape) -> Iterator[Result]:
     for result in results:
+        if not isinstance(result, Result):
+            raise TypeError(_NOT_RESULTS)
         if tuple(result.x.shape) != shape:
             raise ValueError(f"a stack cannot hold objects of shapes {shape} and {result.x.shape}")
         yield result
