@@ -171,6 +171,28 @@ def test_a_loose_box_is_solved_up_to_a_shift_and_says_so(strength, spot):
     assert relative_error(result.x, x, translate=True) <= 1e-6
 
 
+@pytest.mark.parametrize("strength", [0, 8])
+@pytest.mark.parametrize("photons", [1e5, 1e8])
+def test_a_loose_box_in_noise_is_solved_up_to_a_shift_too(strength, photons):
+    x = np.pad(gaussian((24, 24), strength, (5, 7)), ((1, 3), (2, 2)))
+    y, gain = photon_counts(measure(x), photons)
+    result = retrieve(y, x.shape)
+    assert result.status == "noise_limited"
+    assert "smaller than the support" in result.message
+    assert relative_error(result.x, x * gain, translate=True) <= 2 * result.error_estimate
+    assert "smaller" not in retrieve(y, (24, 24), start=gain * x[1:-3, 2:-2]).message
+
+
+@pytest.mark.parametrize("strength", [0, 1])
+def test_the_estimate_allows_for_a_shift_by_part_of_an_element(strength):
+    x = np.pad(gaussian((26, 26), strength, (11, 12)), 1)
+    y, gain = photon_counts(measure(x), 1e8)
+    ripple = np.exp(0.04j * np.sin(2 * np.pi * np.fft.fftfreq(28)))
+    result = retrieve(y, x.shape, start=np.fft.ifft(ripple * np.fft.fft(gain * x)))
+    assert result.status == "noise_limited"
+    assert 1e-3 < relative_error(result.x, gain * x) < 3 * result.error_estimate
+
+
 def test_the_winding_pins_an_object_in_a_loose_box():
     x = np.pad(gaussian((32, 32), 8, (6, 25)), ((3, 5), (6, 2)))
     result = retrieve(measure(x), x.shape, winding=(9, 31))

@@ -10,6 +10,9 @@ constexpr Index kNamedMethodSteps = 1000;
 constexpr double kRaarFeedback = 0.98;
 constexpr double kSettlingFeedback = 0.95;
 constexpr Index kSettlingSteps = 400;
+// Energies of a lag, over the noise's.
+constexpr double kAboveNoise = 3;
+constexpr double kFarAboveNoise = 30;
 
 }  // namespace
 
@@ -96,11 +99,17 @@ void Schedule::look_for_tight_region() {
   const auto pixels = static_cast<double>(problem_->grid.count());
   const bool gaps = data_.measured < problem_->grid.count();
   const double rounding = 1e-6 * data_.stored_rms;
-  const Dims size =
-      finder_->tight_box(std::max(noise_.scale(), rounding * rounding) / pixels, gaps);
+  const double noise_energy = std::max(noise_.scale(), rounding * rounding) / pixels;
+  const Dims size = finder_->tight_box(noise_energy, gaps, kAboveNoise);
   if (size == problem_->box) return;
-  // Noise hides the outer lags of an inner spot's object, which only look empty.
-  if ((gaps || noise_.noisy()) && (direct_start_can_mislead() || !finder_->favors(size))) return;
+  // Noise hides outer lags, which then only look empty. A spot's cepstrum tells; with no spot, the
+  // autocorrelation must end in a cliff.
+  if (gaps || noise_.noisy()) {
+    const bool real_edge = direct_start_can_mislead()
+                               ? finder_->tight_box(noise_energy, gaps, kFarAboveNoise) == size
+                               : finder_->favors(size);
+    if (!real_edge) return;
+  }
 
   Region region{size, whole().offset, false};
   tight_spots_ = finder_->likeliest(size);

@@ -185,7 +185,7 @@ void Solve::conclude() {
   evidence.too_few_pixels = static_cast<double>(data_.measured) < repeats * (unknowns() - 1);
   if (evidence.fits) {
     evidence.error = estimate_error();
-    evidence.can_shift = can_shift();
+    evidence.can_shift = can_shift(evidence.error);
   } else {
     backend_->iterate().save();
   }
@@ -201,8 +201,9 @@ double Solve::estimate_error() {
   // A lone bright element has no rest to be wrong about.
   if (fit.rest_energy < std::pow(10 * noise_.rounding_misfit(), 2) && data_.stored_rms < 1e-14)
     return 0;
-  const double trace = refinement_->well_conditioned() ? unknowns() / (1 + loss_.prior)
-                                                       : refinement_->probe_inverse_trace();
+  const double trace = refinement_->well_conditioned()
+                           ? unknowns() / (1 + loss_.prior)
+                           : std::max(refinement_->probe_inverse_trace(), inverse_trace_of_slack());
   // On clean data the misfit that is left stands in for the noise.
   const double temperature = noise_.noisy()
                                  ? noise_.temperature()
@@ -210,15 +211,32 @@ double Solve::estimate_error() {
   return std::sqrt(temperature * trace / (fit.rest_energy + (temperature * trace)));
 }
 
-bool Solve::can_shift() {
+// An object with room on both sides can move by a fraction of an element. Those few directions are
+// so flat that the probe's CG ends before it meets them. Positivity forbids the ripples they make.
+double Solve::inverse_trace_of_slack() {
+  const Constraint constraint = problem_->options.constraint;
+  if (!noise_.noisy() || constraint == Constraint::Nonnegative) return 0;
+  Iterate& iterate = backend_->iterate();
+  double trace = 0;
+  for (int axis = 0; axis < problem_->box.rank; ++axis) {
+    const double lost = iterate.energy_pushed_out(axis, -1) + iterate.energy_pushed_out(axis, 1);
+    trace += (constraint == Constraint::None ? 2 : 1) / ((0.5 * lost) + loss_.prior);
+  }
+  return trace;
+}
+
+bool Solve::can_shift(double error) {
   if (!problem_->support_given) return false;
   if (!attempt_.region.pinned) return true;
-  if (!options_.winding.empty() || noise_.noisy() || !refinement_) return false;
-  const double unseen =
-      std::pow(3 * refinement_->implied_error(), 2) * refinement_->fit().rest_energy;
+  if (!options_.winding.empty() || !refinement_) return false;
   for (int axis = 0; axis < problem_->box.rank; ++axis) {
+    // In noise, a side is empty if it holds only its share of the error, and far less than others.
+    const double unseen = noise_.noisy() ? std::min(std::pow(3 * error, 2), 0.1) /
+                                               static_cast<double>(problem_->box[axis])
+                                         : std::pow(3 * refinement_->implied_error(), 2);
     for (const int direction : {-1, 1}) {
-      if (backend_->iterate().energy_pushed_out(axis, direction) <= unseen) return true;
+      const double lost = backend_->iterate().energy_pushed_out(axis, direction);
+      if (lost <= unseen * refinement_->fit().rest_energy) return true;
     }
   }
   return false;

@@ -47,7 +47,8 @@ class Solve {
   [[nodiscard]] double unknowns() const;
   [[nodiscard]] double absorbed() const;
   double estimate_error();
-  bool can_shift();
+  double inverse_trace_of_slack();
+  bool can_shift(double error);
   Placement choose_placement(const Outcome& best);
 
   Backend* backend_;

@@ -71,10 +71,16 @@ std::vector<Candidate> SpotFinder::search(Lags kind, const Dims& box, int count)
     found.push_back({first_twin(box, next->spot), next->score});
   }
   if (found.empty()) found.push_back({filled(box.rank, 0)});
-  if (!problem_->mask.empty()) {
-    prepare(Lags::Cepstrum, box);
-    if (kind != Lags::Cepstrum) estimator.score_spots(box);
-    for (Candidate& candidate : found) candidate.spot = nearest_in_mask(candidate.spot);
+  if (problem_->mask.empty()) return found;
+  for (Candidate& candidate : found) {
+    if (!last_in_mask_ || last_in_mask_->first != candidate.spot) {
+      if (kind_ != Lags::Cepstrum) {
+        prepare(Lags::Cepstrum, box);
+        estimator.score_spots(box);
+      }
+      last_in_mask_ = {candidate.spot, nearest_in_mask(candidate.spot)};
+    }
+    candidate.spot = last_in_mask_->second;
   }
   return found;
 }
@@ -139,7 +145,7 @@ void SpotFinder::estimate(const Window& box) {
   backend_->iterate().move_spot(box.origin);
 }
 
-Dims SpotFinder::tight_box(double noise_energy, bool gaps) {
+Dims SpotFinder::tight_box(double noise_energy, bool gaps, double margin) {
   Dims box = problem_->box;
   if (!problem_->mask.empty() || extended_axes(box) < 2) return box;
   Estimator& estimator = backend_->estimator();
@@ -148,7 +154,8 @@ Dims SpotFinder::tight_box(double noise_energy, bool gaps) {
     // Missing pixels spread a floor of their own over all lags.
     const double floor =
         std::max(noise_energy, gaps ? estimator.lag_energy(axis, box[axis] - 1) : 0);
-    while (box[axis] > 1 && estimator.lag_energy(axis, box[axis] - 1) <= 3 * floor) --box[axis];
+    while (box[axis] > 1 && estimator.lag_energy(axis, box[axis] - 1) <= margin * floor)
+      --box[axis];
   }
   return box;
 }

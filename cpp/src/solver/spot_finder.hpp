@@ -1,6 +1,7 @@
 // Where the spot may be, and how large the object is.
 #pragma once
 
+#include <utility>
 #include <vector>
 
 #include "backend.hpp"
@@ -19,8 +20,8 @@ class SpotFinder {
   /// Up to `count` spots by one search.
   std::vector<Candidate> search(Lags kind, const Dims& box, int count);
 
-  /// The smallest box whose lags hold all of the autocorrelation above `noise_energy` a lag.
-  Dims tight_box(double noise_energy, bool gaps);
+  /// The smallest box whose lags hold all of the autocorrelation that is `margin` times the noise.
+  Dims tight_box(double noise_energy, bool gaps, double margin);
   /// Whether the cepstrum is better explained by an object in `box` than by one in the support.
   bool favors(const Dims& box);
 
@@ -44,6 +45,8 @@ class SpotFinder {
   std::optional<Lags> kind_;
   Dims lag_box_;
   double lag_zero_ = 0;
+  /// What nearest_in_mask() was last asked and said: it is slow, and the searches often agree.
+  std::optional<std::pair<Dims, Dims>> last_in_mask_;
 };
 
 }  // namespace fastphase
