@@ -7,6 +7,9 @@ option(FASTPHASE_CUDA_EMULATION "Build the GPU source for the CPU, to test it" O
 option(FASTPHASE_TESTS "Build the C++ tests" OFF)
 option(FASTPHASE_WERROR "Treat warnings as errors" OFF)
 option(FASTPHASE_DISPATCH "Compile the kernels for AVX2 and AVX-512 too, chosen at run time" ON)
+# The kernels depend on the vectoriser, whatever build type an embedding project has.
+string(COMPARE NOTEQUAL "${PROJECT_SOURCE_DIR}" "${CMAKE_SOURCE_DIR}" is_embedded)
+option(FASTPHASE_OPTIMIZE "Compile with -O3 in every build type" ${is_embedded})
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
@@ -34,11 +37,10 @@ function(fastphase_configure target)
   if(FASTPHASE_WERROR)
     list(APPEND flags -Werror)
   endif()
-  target_compile_options(${target} PRIVATE "$<$<COMPILE_LANGUAGE:CXX>:${flags}>")
-  # The kernels depend on the vectoriser, whatever build type the embedding project has.
-  if(NOT PROJECT_IS_TOP_LEVEL)
-    target_compile_options(${target} PRIVATE $<$<COMPILE_LANGUAGE:CXX>:-O3>)
+  if(FASTPHASE_OPTIMIZE)
+    list(APPEND flags -O3)
   endif()
+  target_compile_options(${target} PRIVATE "$<$<COMPILE_LANGUAGE:CXX>:${flags}>")
   target_compile_definitions(${target} PRIVATE
     $<$<NOT:$<BOOL:${FASTPHASE_DISPATCH}>>:FASTPHASE_NO_DISPATCH>
     $<$<OR:$<BOOL:${FASTPHASE_PYTHON}>,$<NOT:$<BOOL:${BUILD_SHARED_LIBS}>>>:FASTPHASE_HIDDEN>)

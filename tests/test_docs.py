@@ -2,10 +2,12 @@
 
 import re
 import shlex
+import subprocess
 
 import pytest
 
-from conftest import ROOT
+import fastphase
+from conftest import ROOT, built
 from fastphase.cli import main
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
@@ -33,6 +35,27 @@ def test_commands(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for line in commands(page):
         assert main(shlex.split(line, comments=True)) == 0, line
+
+
+@pytest.mark.parametrize(
+    ("kind", "language", "source"), [("shared", "CXX", "a.cpp"), ("static", "C", "a.c")]
+)
+def test_the_cmake_and_cpp_examples(kind, language, source, tmp_path):
+    [cmake], [program] = blocks("embedding.md", "cmake"), blocks("embedding.md", "cpp")
+    (tmp_path / "a.cpp").write_text(program)
+    (tmp_path / "a.c").write_text((ROOT / "examples/embedding/from_c.c").read_text())
+    (tmp_path / "CMakeLists.txt").write_text(
+        f"cmake_minimum_required(VERSION 3.21)\nproject(a {language})\n"
+        f"add_executable(program {source})\n{cmake}"
+    )
+    prefix = f"-DCMAKE_PREFIX_PATH={built(f'installed/{kind}')}"
+    for line in (["cmake", prefix, "."], ["cmake", "--build", "."], ["./program"]):
+        assert subprocess.run(line, cwd=tmp_path).returncode == 0, line
+
+
+def test_the_version_is_the_same_everywhere():
+    assert f'version = "{fastphase.__version__}"' in (ROOT / "pyproject.toml").read_text()
+    assert f"VERSION {fastphase.__version__} " in (ROOT / "CMakeLists.txt").read_text()
 
 
 @pytest.mark.parametrize("page", PAGES)

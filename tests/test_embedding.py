@@ -1,18 +1,26 @@
-"""The programs in examples/embedding, which tools/test builds against the installed package."""
+"""The installed library, and the programs of examples/embedding, which tools/test builds."""
 
+import ctypes
+import re
 import subprocess
+import sys
 
 import numpy as np
 import pytest
 
-from conftest import built
-from fastphase import measure, retrieve_batch
-from objects import gaussian, photon_counts
+from conftest import ROOT, built
+from fastphase import measure, relative_error, retrieve_batch
+from objects import beamstop, disc, gaussian, photon_counts
+
+
+@pytest.fixture(params=["shared", "static", "subdirectory"])
+def programs(request):
+    return built(f"embedding/{request.param}")
 
 
 @pytest.fixture
-def programs():
-    return built("embedding")
+def shared_library():
+    return next(built("installed/shared").glob("lib*/libfastphase.*"))
 
 
 def test_cpp_gives_pythons_answer(programs):
@@ -37,3 +45,38 @@ def test_c_gets_its_object_back(programs):
     output = subprocess.check_output([programs / "from_c"], text=True)
     assert "exact" in output
     assert "1.000000+2.000000i" in output
+
+
+def test_a_foreign_caller_needs_only_numbers_and_pointers(shared_library):
+    """As a column-major language would call it: the same memory, with every list reversed."""
+    library = ctypes.CDLL(shared_library)
+    support = disc(21, 10)[:, 2:]
+    x = gaussian(support.shape, 8, (0, 8)) * support
+    y = np.asfortranarray(np.fft.fftshift(measure(x)), np.float32)
+    valid = np.asfortranarray(np.fft.fftshift(beamstop(y.shape, 1)))
+    found = np.empty(x.shape, np.complex64, order="F")
+
+    def call(name, *arguments):
+        pointers = [a.ctypes if isinstance(a, np.ndarray) else a for a in arguments]
+        assert getattr(library, f"fastphase_{name}")(*pointers) == 0
+
+    plan, status = ctypes.c_void_p(), ctypes.c_double()
+    y_shape, x_shape, spot = (np.array(a[::-1], np.int64) for a in (y.shape, x.shape, (0, 8)))
+    mask, center = np.asfortranarray(support), y_shape / 2
+    call("plan_create", 2, y_shape, x_shape, mask, center, 0, 1, ctypes.byref(plan))
+    call("set_winding", plan, spot)
+    call("set", plan, 0, ctypes.c_double(1e-5))
+    call("retrieve_float", plan, np.where(valid, y, 0 * y), valid, None, found)
+    call("get", plan, 0, ctypes.byref(status))
+    library.fastphase_plan_destroy(plan)
+    assert status.value == 0
+    assert relative_error(found, x) < 1e-4
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads ELF symbols")
+def test_the_shared_library_exports_its_headers_and_no_more(shared_library):
+    listing = subprocess.check_output(["nm", "-DCj", "--defined-only", shared_library], text=True)
+    ours = set(re.findall(r"^fastphase(?:_|::)\w+", listing, re.MULTILINE))
+    header = (ROOT / "cpp/include/fastphase/fastphase.h").read_text()
+    cpp = {f"fastphase::{name}" for name in ("Plan", "measure", "default_threads", "name")}
+    assert ours - {"fastphase::OutOfMemory"} == cpp | set(re.findall(r"(fastphase_\w+)\(", header))

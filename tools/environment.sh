@@ -14,14 +14,14 @@ export CMAKE_BUILD_PARALLEL_LEVEL="${CMAKE_BUILD_PARALLEL_LEVEL:-$CORES}"
 install() { python -m pip install --quiet --no-compile --disable-pip-version-check "$@"; }
 step() { printf '\n== %s (%d s)\n' "$1" "$SECONDS"; }
 
-# Builds that are for checking, not timing, are compiled the quick way.
+# SOURCE BUILD [OPTION...]. Builds that are for checking, not timing, are compiled the quick way.
 configure_quickly() {
-  cmake -S . -B "$@" -DCMAKE_BUILD_TYPE=None -DFASTPHASE_DISPATCH=OFF -DFASTPHASE_WERROR=ON \
-    --log-level=WARNING >/dev/null
+  cmake -S "$1" -B "${@:2}" -DCMAKE_BUILD_TYPE=None -DFASTPHASE_DISPATCH=OFF \
+    -DFASTPHASE_OPTIMIZE=OFF -DFASTPHASE_WERROR=ON --log-level=WARNING >/dev/null
 }
 
 configure_with_python() {
-  configure_quickly "$@" -DFASTPHASE_PYTHON=ON "-DPython_EXECUTABLE=$PWD/.venv/bin/python" \
+  configure_quickly . "$@" -DFASTPHASE_PYTHON=ON "-DPython_EXECUTABLE=$PWD/.venv/bin/python" \
     "-Dpybind11_DIR=$(python -m pybind11 --cmakedir)"
 }
 
@@ -32,7 +32,11 @@ install_linters() {
     $(grep '^lint = ' pyproject.toml | grep -o '[a-z-]*==[0-9.]*')
 }
 
-has_nvcc() { command -v nvcc >/dev/null; }
+# Another major version is as good as none: the back end is written for this one.
+has_nvcc() { [[ $(nvcc --version 2>/dev/null) == *"release 13."* ]]; }
+has_system_fftw() {
+  echo 'int main() {}' | "${CXX:-c++}" -x c++ - -lfftw3 -lfftw3f -o /dev/null 2>/dev/null
+}
 install_cufft() { install 'nvidia-cufft>=12,<13'; }
 
 # The path of a given Python, from the PATH or from pyenv.

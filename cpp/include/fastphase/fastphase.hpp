@@ -43,7 +43,7 @@ struct PlanOptions {
 struct Progress {
   std::int64_t iteration = 0;
   double residual = 0;     ///< As Result::residual, at the current iterate.
-  const char* stage = "";  ///< "refine", "er", "hio", "raar" or "wirtinger".
+  const char* stage = "";  ///< "refine", "unveil", "er", "hio", "raar" or "wirtinger".
 };
 
 /// What may change from frame to frame.
