@@ -34,6 +34,10 @@ function(fastphase_configure target)
                                                "${PROJECT_SOURCE_DIR}/cpp/src")
   # Neither maths flag changes a result; they let square roots and selections vectorise.
   set(flags -Wall -Wextra -Wshadow -fno-math-errno -fno-trapping-math)
+  # Clang warns of each loop that it is allowed to vectorise and cannot.
+  if(CMAKE_CXX_COMPILER_ID MATCHES "Clang")
+    list(APPEND flags -Wno-pass-failed)
+  endif()
   if(FASTPHASE_WERROR)
     list(APPEND flags -Werror)
   endif()

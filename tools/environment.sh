@@ -10,6 +10,8 @@ export OPENBLAS_NUM_THREADS=1
 unset PYTHONDONTWRITEBYTECODE
 CORES=$(getconf _NPROCESSORS_ONLN)
 export CMAKE_BUILD_PARALLEL_LEVEL="${CMAKE_BUILD_PARALLEL_LEVEL:-$CORES}"
+# Warnings are errors in CI. Elsewhere a newer compiler's new warning should not stop a build.
+WERROR="${FASTPHASE_WERROR:-OFF}"
 
 install() { python -m pip install --quiet --no-compile --disable-pip-version-check "$@"; }
 step() { printf '\n== %s (%d s)\n' "$1" "$SECONDS"; }
@@ -17,7 +19,7 @@ step() { printf '\n== %s (%d s)\n' "$1" "$SECONDS"; }
 # SOURCE BUILD [OPTION...]. Builds that are for checking, not timing, are compiled the quick way.
 configure_quickly() {
   cmake -S "$1" -B "${@:2}" -DCMAKE_BUILD_TYPE=None -DFASTPHASE_DISPATCH=OFF \
-    -DFASTPHASE_OPTIMIZE=OFF -DFASTPHASE_WERROR=ON --log-level=WARNING >/dev/null
+    -DFASTPHASE_OPTIMIZE=OFF "-DFASTPHASE_WERROR=$WERROR" --log-level=WARNING >/dev/null
 }
 
 configure_with_python() {
