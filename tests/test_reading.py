@@ -288,6 +288,13 @@ def test_tables_as_spreadsheets_save_them(tmp_path, text, encoding):
     np.testing.assert_array_equal(io.load(tmp_path / "a.csv"), TABLE)
 
 
+def test_an_empty_outer_column_is_left_out_with_a_note(tmp_path):
+    (tmp_path / "a.csv").write_text("1,2,\n3,4,\n")
+    with io.open_stack(tmp_path / "a.csv") as table:
+        assert table.shape == (2, 2)
+        assert "1 empty column" in table.notes[0]
+
+
 def test_an_empty_cell_is_unmeasured(tmp_path):
     (tmp_path / "a.csv").write_text("1,,3\n#DIV/0!,NaN,6\n7,8,\n")
     np.testing.assert_array_equal(

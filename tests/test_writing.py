@@ -1,8 +1,10 @@
 """Results on disk, and figures."""
 
 import dataclasses
+import shutil
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import h5py
@@ -11,6 +13,7 @@ import pytest
 import tifffile
 
 from fastphase import io, measure, plot, retrieve, retrieve_batch
+from fastphase.io._journal import Journal
 from objects import gaussian
 
 X = gaussian((6, 7), 8, (1, 2))
@@ -42,6 +45,14 @@ def test_format_version_1_opens():
     assert saved.results[0].winding == (0, 0)
     assert len(saved.results[0].history) == saved.results[0].iterations > 0
     np.testing.assert_allclose(saved.results[0].x, [[9, 1], [1j, 0.5]], atol=1e-7)
+
+
+def test_an_unfinished_stack_of_version_1_resumes(tmp_path):
+    path = Path(shutil.copy(Path(__file__).parent / "files" / "version_1.cxi.partial", tmp_path))
+    with closing(Journal(path, {"support": "2x2"}, restart=False)) as journal:
+        first, second = journal.results()
+    assert (journal.finished, first.status, second.status) == (2, "exact", "failed")
+    np.testing.assert_allclose(first.x, [[9, 1], [1j, 0.5]], atol=1e-7)
 
 
 def test_a_later_format_and_a_foreign_file_are_refused(tmp_path):

@@ -91,6 +91,8 @@ def _table(text: str) -> tuple[list[Row], list[str]]:
                 f"line {number} has {len(cells) - first} value(s) where others have {end - first}; "
                 "it is truncated, or no table"
             )
+    if padding := len(rows[0][1]) - (end - first):
+        notes.append(f"{padding} empty column(s) at the sides were left out")
     return [(number, cells[first:end]) for number, cells in rows], notes
 
 
