@@ -41,7 +41,7 @@ def main() -> None:
 
         phase = plot.far_field_phase(result, y.shape)
         # y cannot tell the phase from its negative, the twin's; a bead delays the light.
-        phase *= np.sign(np.sum(phase**3))
+        phase *= np.sign(np.median(phase[np.abs(phase) >= np.quantile(np.abs(phase), 0.97)]))
         figure = Figure((6.5, 5.5), layout="constrained")
         axes = figure.add_subplot()
         axes.set_title(summary, fontsize="medium", parse_math=False)
