@@ -330,11 +330,8 @@ def test_a_missing_library_names_its_install_command(tmp_path, monkeypatch):
 
 def test_importing_needs_numpy_alone():
     script = (
-        "import sys; before = set(sys.modules); import fastphase.cli;"
-        "new = {name.partition('.')[0] for name in set(sys.modules) - before};"
+        "import sys, numpy; loaded = lambda: {name.partition('.')[0] for name in sys.modules};"
+        "before = loaded(); import fastphase.cli; new = loaded() - before;"
         "print(*sorted(n for n in new - sys.stdlib_module_names if not n.startswith('_')))"
     )
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == [
-        "fastphase",
-        "numpy",
-    ]
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "fastphase\n"

@@ -46,4 +46,5 @@ def test_nothing_is_copied_on_the_way_in_or_out(library, monkeypatch):
     monkeypatch.setattr(
         fastphase._exchange.Exchange, "give", lambda self, x: give(self, written.append(x) or x)
     )
-    assert np.shares_memory(np.from_dlpack(fastphase.retrieve(y, X.shape).x), written[0])
+    x = fastphase.retrieve(y, X.shape).x
+    assert np.shares_memory(_arguments.host_array("x", x), written[0])

@@ -77,7 +77,8 @@ def test_npy_and_tiff(tmp_path, shape, frames):
         x, np.array([result.x] * frames) if frames else result.x, strict=True
     )
     amplitude, phase = np.moveaxis(planes, bool(frames) + 0, 0)
-    np.testing.assert_allclose(amplitude * np.exp(1j * phase), x, rtol=1e-14, strict=True)
+    assert (amplitude.shape, amplitude.dtype) == (x.shape, np.float64)
+    np.testing.assert_allclose(amplitude * np.exp(1j * phase), x, rtol=1e-14)
 
 
 @pytest.mark.parametrize("wrong", [X, [], [RESULT, X], None, iter(BATCH)])
