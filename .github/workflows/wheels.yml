@@ -1,4 +1,4 @@
-# Untried: this workflow has never been run, and nothing has been built on aarch64 or macOS.
+# Untried: this workflow has never been run, and no wheel has been built for aarch64 or macOS.
 name: wheels
 
 on:
