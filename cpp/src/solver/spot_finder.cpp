@@ -154,8 +154,9 @@ Dims SpotFinder::tight_box(double noise_energy, bool gaps, double margin) {
     // Missing pixels spread a floor of their own over all lags.
     const double floor =
         std::max(noise_energy, gaps ? estimator.lag_energy(axis, box[axis] - 1) : 0);
-    while (box[axis] > 1 && estimator.lag_energy(axis, box[axis] - 1) <= margin * floor)
+    while (box[axis] > 1 && estimator.lag_energy(axis, box[axis] - 1) <= margin * floor) {
       --box[axis];
+    }
   }
   return box;
 }
