@@ -37,6 +37,9 @@ function(fastphase_configure target)
   # Clang warns of each loop that it is allowed to vectorise and cannot.
   if(CMAKE_CXX_COMPILER_ID MATCHES "Clang")
     list(APPEND flags -Wno-pass-failed)
+  elseif(CMAKE_UNITY_BUILD)
+    # GCC takes a merged source for a header.
+    list(APPEND flags -Wno-subobject-linkage)
   endif()
   if(FASTPHASE_WERROR)
     list(APPEND flags -Werror)

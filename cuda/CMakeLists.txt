@@ -3,6 +3,9 @@ set(FASTPHASE_CUDA_ARCHITECTURES "75;80;90;100;120" CACHE STRING
 
 find_package(CUDAToolkit 13 REQUIRED)
 
+# The stand-ins bring names into the global namespace, so these files cannot be merged.
+set(CMAKE_UNITY_BUILD OFF)
+
 # cuFFT is the toolkit's, or else the one in NVIDIA's PyPI package.
 execute_process(
   COMMAND "${Python_EXECUTABLE}" -c

@@ -18,8 +18,9 @@ step() { printf '\n== %s (%d s)\n' "$1" "$SECONDS"; }
 
 # SOURCE BUILD [OPTION...]. Builds that are for checking, not timing, are compiled the quick way.
 configure_quickly() {
-  cmake -S "$1" -B "${@:2}" -DCMAKE_BUILD_TYPE=None -DFASTPHASE_DISPATCH=OFF \
-    -DFASTPHASE_OPTIMIZE=OFF "-DFASTPHASE_WERROR=$WERROR" --log-level=WARNING >/dev/null
+  cmake -DCMAKE_BUILD_TYPE=None -DCMAKE_UNITY_BUILD=ON -DFASTPHASE_DISPATCH=OFF \
+    -DFASTPHASE_OPTIMIZE=OFF "-DFASTPHASE_WERROR=$WERROR" --log-level=WARNING \
+    -S "$1" -B "${@:2}" >/dev/null
 }
 
 configure_with_python() {
