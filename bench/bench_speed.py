@@ -15,7 +15,7 @@ import pytest
 import fastphase
 import report
 from fastphase import reference
-from fastphase._types import Array, Shape
+from fastphase._internal.types import Array, Shape
 from objects import complex_normal, gaussian
 from peer import Peer
 from timing import Job, Worker, side_by_side, timed

@@ -12,7 +12,7 @@ import scipy.linalg
 import fastphase
 import report
 from fastphase import align, measure, reference, relative_error
-from fastphase._types import Array, Shape
+from fastphase._internal.types import Array, Shape
 from objects import complex_normal, gaussian
 from timing import timed
 

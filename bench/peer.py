@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fastphase import relative_error
-from fastphase._types import Array, Shape
+from fastphase._internal.types import Array, Shape
 from timing import Worker
 
 _TIGHTEST_DECADE = -10

@@ -1,19 +1,27 @@
 # The solver, which knows no device.
 add_library(fastphase_solver OBJECT
   src/core/machine.cpp
+  src/core/option_table.cpp
   src/core/problem.cpp
-  src/solver/conjugate_gradient.cpp
+  src/solver/attempt.cpp
+  src/solver/defects/outliers.cpp
+  src/solver/defects/screening.cpp
   src/solver/engine.cpp
   src/solver/frame.cpp
+  src/solver/methods/projection_run.cpp
+  src/solver/methods/refinement_goal.cpp
+  src/solver/methods/spot_finder.cpp
+  src/solver/methods/trust_region.cpp
+  src/solver/methods/unveiling.cpp
+  src/solver/methods/wirtinger_flow.cpp
   src/solver/noise_model.cpp
-  src/solver/projection_run.cpp
-  src/solver/schedule.cpp
+  src/solver/placement.cpp
+  src/solver/policy.cpp
   src/solver/solve.cpp
-  src/solver/spot_finder.cpp
-  src/solver/trust_region.cpp
-  src/solver/unveiling.cpp
-  src/solver/verdict.cpp
-  src/solver/wirtinger_flow.cpp)
+  src/solver/verdict/assessor.cpp
+  src/solver/verdict/diagnosis.cpp
+  src/solver/verdict/error_estimate.cpp
+  src/solver/verdict/verdict.cpp)
 fastphase_configure(fastphase_solver)
 
 add_library(fastphase_cpu OBJECT
@@ -42,7 +50,7 @@ target_include_directories(fastphase PUBLIC
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(fastphase PRIVATE Threads::Threads
   "$<BUILD_INTERFACE:${FASTPHASE_FFTW_LIBRARIES}>" $<INSTALL_INTERFACE:fastphase::fftw>)
-set_target_properties(fastphase PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
+set_target_properties(fastphase PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 1)
 
 if(FASTPHASE_PYTHON)
   set_target_properties(fastphase PROPERTIES EXCLUDE_FROM_ALL ON)

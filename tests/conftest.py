@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import fastphase
-from fastphase import _devices
+from fastphase._internal import devices
 
 ROOT = Path(__file__).parents[1]
 
@@ -45,7 +45,7 @@ def nvcc_module():
 @pytest.fixture
 def emulator(emulated_module, monkeypatch):
     """Makes device="cuda" run the GPU's source on the CPU."""
-    monkeypatch.setattr(_devices, "cuda_module", lambda: emulated_module)
+    monkeypatch.setattr(devices, "cuda_module", lambda: emulated_module)
     machine = emulated_module.machine
     settings = {name: getattr(machine, name) for name in ("driver_version", "gpus", "free_bytes")}
     yield emulated_module
@@ -57,7 +57,7 @@ def emulator(emulated_module, monkeypatch):
 @pytest.fixture
 def gpu():
     try:
-        return str(_devices.Device.parse("cuda"))
+        return str(devices.Device.parse("cuda"))
     except RuntimeError as error:
         pytest.skip(f"no GPU run: {error}")
 

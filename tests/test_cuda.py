@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 import fastphase
-from fastphase import Plan, _devices, measure, relative_error, retrieve
+from fastphase import Plan, measure, relative_error, retrieve
+from fastphase._internal import devices
 from objects import beamstop, gaussian
 
 X = gaussian((16, 20), 8, (2, 3))
@@ -24,7 +25,7 @@ def test_a_missing_module_is_named(monkeypatch):
 
 
 def test_the_real_module_imports_and_says_that_the_driver_is_missing(nvcc_module, monkeypatch):
-    monkeypatch.setattr(_devices, "cuda_module", lambda: nvcc_module)
+    monkeypatch.setattr(devices, "cuda_module", lambda: nvcc_module)
     if Path("/proc/driver/nvidia").exists():
         pytest.skip("this machine has an NVIDIA driver")
     with pytest.raises(RuntimeError, match="no NVIDIA driver"):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastphase
-from fastphase import _arguments
+from fastphase._internal import arguments
 from objects import gaussian
 
 X = gaussian((16, 20), 8, (2, 3))
@@ -39,12 +39,14 @@ def test_two_measurements_come_back_in_kind(library):
 
 def test_nothing_is_copied_on_the_way_in_or_out(library, monkeypatch):
     y = library.asarray(Y)
-    assert np.shares_memory(_arguments.host_array("y", y), np.from_dlpack(y))
+    assert np.shares_memory(arguments.host_array("y", y), np.from_dlpack(y))
 
     written = []
-    give = fastphase._exchange.Exchange.give
+    give = fastphase._internal.exchange.Exchange.give
     monkeypatch.setattr(
-        fastphase._exchange.Exchange, "give", lambda self, x: give(self, written.append(x) or x)
+        fastphase._internal.exchange.Exchange,
+        "give",
+        lambda self, x: give(self, written.append(x) or x),
     )
     x = fastphase.retrieve(y, X.shape).x
-    assert np.shares_memory(_arguments.host_array("x", x), written[0])
+    assert np.shares_memory(arguments.host_array("x", x), written[0])

@@ -3,12 +3,12 @@
 #include <pybind11/numpy.h>
 #include <pybind11/stl.h>
 
-#include <algorithm>
 #include <chrono>
 #include <initializer_list>
 #include <string_view>
 
 #include "arrays.hpp"
+#include "core/option_table.hpp"
 #include "solver/engine.hpp"
 
 namespace py = pybind11;
@@ -19,12 +19,23 @@ namespace {
 using Handle = const py::handle&;
 using Unlocked = py::gil_scoped_release;
 
-/// `names` lists the enum's values in order.
 template <class Enum>
-Enum parse(const std::string& name, std::initializer_list<std::string_view> names) {
-  const auto* found = std::find(names.begin(), names.end(), name);
-  if (found == names.end()) throw py::value_error("unknown choice '" + name + "'");
-  return static_cast<Enum>(found - names.begin());
+Enum parse(const std::string& name, std::initializer_list<std::pair<std::string_view, Enum>> choices) {
+  for (const auto& [word, value] : choices) {
+    if (word == name) return value;
+  }
+  throw py::value_error("unknown choice '" + name + "'");
+}
+
+/// Each option's name, whether it is a whole number, its choices with their codes, and its help.
+py::list describe_options() {
+  py::list rows;
+  for (const OptionEntry& entry : option_table()) {
+    py::dict choices;
+    for (const Choice& choice : entry.choices) choices[choice.name] = choice.code;
+    rows.append(py::make_tuple(entry.name, entry.kind == OptionEntry::Kind::Whole, choices, entry.help));
+  }
+  return rows;
 }
 
 // One step can take many seconds on a large frame, so it looks for Ctrl-C on the way.
@@ -53,7 +64,7 @@ class PyEngine {
       support.mask.assign(flags.data(), flags.data() + flags.size());
     }
     const PlanOptions options{single ? Precision::Single : Precision::Double,
-                              parse<Constraint>(constraint, {"none", "real", "nonnegative"}),
+                              parse<Constraint>(constraint, {{"none", Constraint::None}, {"real", Constraint::Real}, {"nonnegative", Constraint::Nonnegative}}),
                               center, background, threads};
     return std::make_unique<PyEngine>(Problem(y_shape, support, options), device);
   }
@@ -65,16 +76,16 @@ class PyEngine {
 
   [[nodiscard]] const Problem& problem() const { return engine_.problem(); }
 
-  void configure(const Shape& winding, std::optional<double> tolerance,
-                 std::optional<Index> max_iterations, const std::string& method,
-                 const std::string& noise, std::optional<double> noise_level) {
-    options_ = {winding,
-                tolerance,
-                max_iterations,
-                parse<Method>(method, {"auto", "trust-region", "er", "hio", "raar", "wirtinger"}),
-                parse<Noise>(noise, {"auto", "none", "gaussian", "poisson"}),
-                noise_level,
-                nullptr};
+  /// `values` holds those of the table's options that are set, by name.
+  void configure(const Shape& winding, const py::dict& values) {
+    options_ = {};
+    options_.winding = winding;
+    for (const OptionEntry& entry : option_table()) {
+      if (!values.contains(entry.name)) continue;
+      const auto value = values[entry.name].cast<double>();
+      entry.check(value);
+      entry.set(options_, value);
+    }
     check_options(options_, problem());
   }
 
@@ -102,15 +113,16 @@ class PyEngine {
       return engine_.finish(out);
     }();
     py::dict fields;
+    for (const FigureEntry& entry : figure_table()) fields[entry.name] = entry.get(result);
+    // These are more than the one number that C gets.
     fields["status"] = name(result.status);
+    fields["iterations"] = result.iterations;
+    fields["outliers"] = result.outliers.empty()
+                             ? py::object(py::none())
+                             : py::array_t<Index>(static_cast<Index>(result.outliers.size()),
+                                                  result.outliers.data());
     fields["message"] = result.message;
     fields["winding"] = py::tuple(py::cast(result.winding));
-    fields["residual"] = result.residual;
-    fields["error_estimate"] = result.error_estimate;
-    fields["dominance"] = result.dominance;
-    fields["noise_level"] = result.noise_level;
-    fields["background"] = result.background;
-    fields["iterations"] = result.iterations;
     fields["history"] = py::tuple(py::cast(result.history));
     return fields;
   }
@@ -125,7 +137,7 @@ class PyEngine {
   Shape find_spot(Handle y, Handle valid, const std::string& search) {
     const Frame frame{pixels(y), flags(valid), {}};
     std::optional<Lags> lags;
-    if (search != "auto") lags = parse<Lags>(search, {"likelihood", "convolution", "edges"});
+    if (search != "auto") lags = parse<Lags>(search, {{"likelihood", Lags::Cepstrum}, {"convolution", Lags::Autocorrelation}, {"edges", Lags::Edges}});
     const Unlocked unlocked;
     return engine_.find_spot(frame.y, frame.valid, lags);
   }
@@ -151,12 +163,13 @@ class PyEngine {
     const Frame frame{pixels(y), flags(valid), {}};
     ObjectiveOptions options{normalized, std::nullopt, phase_weight};
     if (!winding.empty()) options.spot = problem().position_in_box(winding);
-    with_objective([&](Objective& objective) {
-      const double mean = load_frame(engine_.uniform_backend(), frame.y, frame.valid).mean;
-      // In the units of the loss's own curvature.
-      options.phase_weight *= normalized ? 0.5 : mean;
-      objective.configure(options);
-    });
+    const Unlocked unlocked;
+    Backend& backend = engine_.uniform_backend();
+    const BackendScope scope(backend);
+    const Observation loaded = load_frame(backend, problem(), frame.y, frame.valid);
+    // In the units of the loss's own curvature.
+    options.phase_weight *= normalized ? 0.5 : loaded.mean;
+    objective_ = backend.make_objective(loaded, options);
   }
 
   double cost(Handle x) {
@@ -181,10 +194,10 @@ class PyEngine {
  private:
   template <class F>
   std::invoke_result_t<F, Objective&> with_objective(const F& use) {
+    if (!objective_) throw std::logic_error("no objective is loaded");
     const Unlocked unlocked;
-    Backend& backend = engine_.uniform_backend();
-    const BackendScope scope(backend);
-    return use(backend.objective());
+    const BackendScope scope(engine_.uniform_backend());
+    return use(*objective_);
   }
 
   [[nodiscard]] bool single() const { return problem().options.precision == Precision::Single; }
@@ -204,6 +217,7 @@ class PyEngine {
 
   Engine engine_;
   Options options_;
+  std::unique_ptr<Objective> objective_;
 };
 
 }  // namespace
@@ -213,6 +227,8 @@ void bind_engine(py::module_& module) {
   py::register_local_exception<OutOfMemory>(
       module, "OutOfMemoryError",
       py::make_tuple(py::handle(PyExc_MemoryError), py::handle(PyExc_ValueError)));
+
+  module.def("option_table", &describe_options);
 
   py::class_<PyEngine>(module, "Engine", py::module_local())
       .def(py::init(&PyEngine::create))

@@ -1,45 +1,16 @@
-// What the solver asks of a device. Only scalars cross this interface during a solve.
-//
-// Inside, y is divided by its mean and the DFT is unnormalised, so that x has norm 1 and the
-// Hessian is near the identity. The "rest" is x without its spot, the bright element.
+// What the solver asks of a device: functions of the values of values.hpp. None depends on what was
+// called before it.
 #pragma once
 
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <vector>
 
-#include "core/dims.hpp"
 #include "core/problem.hpp"
+#include "values.hpp"
 
 namespace fastphase {
-
-/// A caller's dense array.
-struct Array {
-  void* data = nullptr;
-  bool is_float = false;  ///< Single precision, for a real or complex array.
-  bool on_device = false;
-};
-
-/// The variance of a pixel of intensity y is proportional to slope * y + offset.
-struct Variance {
-  double slope = 0;
-  double offset = 1;
-};
-
-struct DataSummary {
-  Index measured = 0;
-  Index infinite = 0;
-  double mean = 0;         ///< In the caller's units.
-  double mean_square = 0;  ///< This and the next are in units of the mean.
-  double stored_rms = 0;   ///< Of the numbers we keep for y, which sets their rounding error.
-  bool integers = false;
-};
-
-/// The factor that turns a Variance into the variance found at lags that hold no signal.
-struct NoiseSample {
-  double scale = 0;
-  double samples = 0;  ///< Its degrees of freedom; 0 if there is no such lag.
-};
 
 class Component {
  public:
@@ -51,66 +22,107 @@ class Component {
   virtual ~Component() = default;
 };
 
-/// The frame being solved.
+/// In units of y's mean.
+struct Extremes {
+  double least = 0;
+  double most = 0;
+  Index at_most = 0;  ///< How many pixels have the largest value...
+  Index dark = 0;     ///< ...and how many are at or below zero.
+};
+
 class Measurement : public Component {
  public:
-  virtual DataSummary load(const Array& y, const Array& valid) = 0;
+  virtual Observation load(const Array& y, const Array& valid) = 0;
   /// Writes |F x|^2 for a caller's x.
   virtual void simulate(const Array& x, const Array& y) = 0;
-  /// Writes the loaded y, interpolated onto a finer grid.
-  virtual void resample(const Dims& grid, const Array& y) = 0;
+  /// Writes y, interpolated onto a finer grid.
+  virtual void resample(const Observation& y, const Dims& grid, const Array& finer) = 0;
+  /// Copies on the host, in the caller's order; y in the caller's units. For frames with defects.
+  virtual std::vector<double> fetch(const Observation& y) = 0;
+  virtual std::vector<double> fetch(const PixelMap& map) = 0;
+};
+
+/// The factor that turns a Variance into the variance found at lags that hold no signal.
+struct NoiseSample {
+  double scale = 0;
+  double samples = 0;  ///< Its degrees of freedom; 0 if there is no such lag.
 };
 
 class NoiseProbe : public Component {
  public:
-  /// From y alone, on those of `lines` lines along an axis that have no missing pixel.
-  virtual NoiseSample sample_data(int axis, const Variance& variance, Index lines) = 0;
-  /// Keeps the residual of the current x for the three below.
-  virtual void take_residual() = 0;
-  virtual NoiseSample sample_residual(int axis, const Variance& variance, Index lines) = 0;
-  /// How much of the weighted misfit lies at the lags that an object in the box can reach.
-  virtual double misfit_within_reach(const Variance& variance) = 0;
+  virtual Residual residual(const Observation& y, const Estimate& x) = 0;
+  /// On `lines` lines along an axis: of the residual or, with none, of those lines of y that have
+  /// no missing pixel.
+  virtual NoiseSample sample(const Observation& y, const Residual& residual, int axis,
+                             const Variance& variance, Index lines) = 0;
+  /// How much of the weighted misfit lies at the lags that an object in `box` can reach.
+  virtual double misfit_within_reach(const Observation& y, const Residual& residual,
+                                     const Dims& box, const Variance& variance) = 0;
   /// One reweighted regression of the squared residual on the fitted intensity.
-  virtual Variance regress(const Variance& variance) = 0;
+  virtual Variance regress(const Observation& y, const Residual& residual,
+                           const Variance& variance) = 0;
 };
 
-/// Hides parts of y for a while.
+/// A way in which y can differ from the model that a fit mostly absorbs, into a wrong object.
+enum class Distortion : std::uint8_t { Offset, Exponent, Blur };
+
+/// The weighted sums that regress the residual on a pattern.
+struct Regression {
+  double product = 0;
+  double norm2 = 0;
+};
+
+struct Inspection {
+  /// y minus the model, over the root of its Variance; for counts, the signed root of the deviance.
+  PixelMap deviations;
+  double tail = 0;  ///< The sum of (deviation / cut)^16, to which only the largest add.
+  Regression offset;
+  Regression exponent;
+};
+
+/// What a unit of a distortion does to a fit.
+struct Response {
+  Regression regression;
+  Vector coupling;  ///< The descent direction that the pattern in y adds.
+  Vector absorbed;  ///< The true object minus the fitted one, from the part with no pattern.
+};
+
+/// Looks for what the model does not describe. `level` is the amplitude of a bright element that
+/// dominates, or 0.
+class Inspector : public Component {
+ public:
+  virtual Extremes extremes(const Observation& y) = 0;
+  /// For each axis, the sum of y - 1 over each plane across it, in no particular order.
+  virtual std::vector<std::vector<double>> plane_sums(const Observation& y) = 0;
+  virtual Inspection inspect(const Observation& y, const Estimate& x, const Loss& loss,
+                             double level, double cut) = 0;
+  virtual Response respond(const Observation& y, const Linearization& model, Distortion kind,
+                           double level) = 0;
+};
+
+/// Hides the parts of y where the rest outshines the spot.
 class Veil : public Component {
  public:
-  /// Measures everywhere the local swing of y about the spot's own intensity, relative to that.
-  virtual void survey(double spot_level) = 0;
-  /// Makes y whole but for the pixels that swing more. Returns how many those are.
-  virtual Index hide_above(double swing) = 0;
-};
-
-enum class Lags : std::uint8_t {
-  Cepstrum,
-  Autocorrelation,
-  Edges,  ///< The autocorrelation, differenced twice along each axis.
-};
-
-struct Candidate {
-  Dims spot;
-  double score = 0;  ///< Lower is better. A likelihood is per lag, and 0 for no spot at all.
+  /// The local swing of y about the spot's own intensity, relative to that.
+  virtual PixelMap survey(const Observation& y, const Dims& box, double spot_level) = 0;
+  virtual Observation hide_above(const Observation& y, const PixelMap& swings, double swing) = 0;
 };
 
 /// The search for the spot, and the Schwarz transform.
 class Estimator : public Component {
  public:
-  /// Transforms y to the lags that an object in `box` has. log y is cut off at `floor`.
-  /// Returns the value at lag 0.
-  virtual double compute_lags(Lags kind, const Dims& box, double floor) = 0;
+  /// log y is cut off at `floor`.
+  virtual LagMap lags(const Observation& y, Lags kind, const Dims& box, double floor) = 0;
   /// The mean energy of the lags at `distance` along an axis.
-  virtual double lag_energy(int axis, Index distance) = 0;
-  /// Scores one of each pair of twin spots in `box`: by likelihood for the cepstrum and edges, by
-  /// box convolution for the autocorrelation.
-  virtual void score_spots(const Dims& box) = 0;
-  /// The best spot not taken yet.
-  virtual std::optional<Candidate> take_spot() = 0;
-  /// The likelihood of a spot under the support's mask; after score_spots.
-  virtual double score_in_mask(const Dims& spot) = 0;
-  /// Sets x from the cepstrum.
-  virtual void schwarz_transform() = 0;
+  virtual double lag_energy(const LagMap& lags, int axis, Index distance) = 0;
+  /// By likelihood for the cepstrum and edges, by box convolution for the autocorrelation.
+  virtual SpotScores score_spots(const LagMap& lags, const Dims& box) = 0;
+  /// Takes the best spot out of the scores.
+  virtual std::optional<ScoredSpot> take_spot(SpotScores& scores) = 0;
+  /// The likelihood of a spot under the support's mask.
+  virtual double score_in_mask(const LagMap& lags, const SpotScores& scores, const Dims& spot) = 0;
+  /// `layout` with the values that a cepstrum gives it.
+  virtual Estimate schwarz_transform(const LagMap& cepstrum, Estimate layout) = 0;
 };
 
 /// How x is written out.
@@ -120,92 +132,86 @@ struct Placement {
   bool flip = false;  ///< Write the twin.
 };
 
-/// The current estimate x.
-class Iterate : public Component {
+/// Makes estimates, and answers questions about them. A `layout` is an estimate whose values are
+/// not looked at.
+class Estimates : public Component {
  public:
-  /// Says what box x fills and where its spot is; the values are yet to be set.
-  virtual void lay_out(const Window& box) = 0;
-  [[nodiscard]] virtual Window box() const = 0;
-  virtual void set_lone_spot(double magnitude) = 0;
-  /// Sets x from a caller's array; false if that is not finite.
-  virtual bool read(const Array& x) = 0;
-  virtual void write(const Placement& placement, const Array& x) = 0;
-  virtual Dims brightest() = 0;
-  /// Makes another element the spot, turns it real and applies the constraints.
-  virtual void move_spot(const Dims& spot) = 0;
-  virtual double magnitude(const Dims& position) = 0;
-  virtual double rest_energy() = 0;
+  /// The problem's support, or a smaller box, with a bright element as the reference.
+  virtual Estimate lay_out(const Observation& y, const Window& box) = 0;
+  /// An anchor of this height, and a rest of this energy with random phases.
+  virtual Estimate random(Estimate layout, double height, double energy, std::uint64_t seed) = 0;
+  virtual Estimate read(const Observation& y, Estimate layout, const Array& x) = 0;
+  virtual void write(const Observation& y, const Estimate& estimate, const Placement& placement,
+                     const Array& x) = 0;
+  /// With this element as the anchor, turned real, and the constraints applied.
+  virtual Estimate anchored(Estimate x, const Dims& anchor) = 0;
+  /// x moved this share of the way to another of the same layout.
+  virtual Estimate blended(Estimate x, const Estimate& other, double share) = 0;
+
+  virtual Dims brightest(const Estimate& x) = 0;
+  virtual double magnitude(const Estimate& x, const Dims& position) = 0;
+  virtual double rest_energy(const Estimate& x) = 0;
   /// The energy that a shift by one element pushes out of the support.
-  virtual double energy_pushed_out(int axis, int direction) = 0;
+  virtual double energy_pushed_out(const Estimate& x, int axis, int direction) = 0;
   /// Positive if the energy lies more towards the end of the box than its start.
-  virtual double lean() = 0;
-  virtual void save() = 0;
-  virtual void restore() = 0;
+  virtual double lean(const Estimate& x) = 0;
 };
 
-struct Loss {
-  Variance variance;
-  bool poisson = false;  ///< Take the variance from the model, not from y: a true likelihood.
-  double prior = 0;      ///< The weight of |rest|^2 / 2.
+class Comparison : public Component {
+ public:
+  /// The least squared distance over the global phase, the twin and any shift, fractions included.
+  virtual double distance2(const Estimate& a, const Estimate& b) = 0;
 };
 
-struct Fit {
-  double cost = 0;             ///< With the prior.
-  double weighted_misfit = 0;  ///< The sum of squared residuals over their Variance.
-  double misfit = 0;           ///< The sum of squared residuals.
-  double rest_energy = 0;
-  double gradient_norm2 = 0;
-  double background = 0;
+/// The vector space that conjugate gradients work in.
+class Algebra : public Component {
+ public:
+  using Element = Vector;
+  /// a * first + b * second, in the place of `second` if that is not shared. b = 0 ignores it.
+  virtual Vector combine(double a, const Vector& first, double b, Vector second) = 0;
+  /// first - length * second, and its squared norm.
+  virtual Image subtract(Vector first, double length, const Vector& second) = 0;
+  virtual double inner(const Vector& first, const Vector& second) = 0;
 };
 
-enum class Vector : std::uint8_t { Residual, Direction, Product, Step };
+struct Move {
+  Estimate to;
+  double length2 = 0;
+};
 
 /// The cost and its Gauss-Newton model, on vectors that obey the constraints.
 class Model : public Component {
  public:
-  /// `precise` transforms in the plan's precision rather than the fast one. `linearize` also
-  /// prepares Hessian products and leaves minus the gradient in Residual.
-  virtual Fit evaluate(const Loss& loss, bool precise, bool linearize) = 0;
-  /// Product = Hessian * Direction. Returns Direction . Product.
-  virtual double multiply() = 0;
-  /// Step += length * Direction and Residual -= length * Product. Returns |Residual|^2.
-  virtual double advance(double length, bool first) = 0;
-  /// Direction = source + weight * Direction.
-  virtual void turn(Vector source, double weight) = 0;
-  /// x += step * Step + residual * Residual. Returns the squared length of the move. undo_move()
-  /// goes back to before the last move that had `checkpoint` set.
-  virtual double move(double step, double residual, bool checkpoint) = 0;
-  virtual void undo_move() = 0;
-  /// Residual = white noise of unit variance. Returns |Residual|^2.
-  virtual double randomize() = 0;
-};
-
-struct Weakness {
-  Index directions = 0;      ///< Real directions that y fixes only to second order.
-  double amplification = 1;  ///< Roughly how much they magnify a misfit into an error.
+  /// `precise` transforms in the plan's precision rather than the fast one.
+  virtual Fit evaluate(const Observation& y, const Estimate& x, const Loss& loss, bool precise) = 0;
+  virtual Linearization linearize(const Observation& y, const Estimate& x, const Loss& loss,
+                                  bool precise) = 0;
+  virtual Linearization with_prior(Linearization model, double prior) = 0;
+  /// The Hessian times a direction.
+  virtual Image multiply(const Linearization& model, const Vector& direction) = 0;
+  /// x + length * (step + extra); `extra` may be empty.
+  virtual Move move(Estimate x, double length, const Vector& step, const Vector& extra) = 0;
+  /// White noise of unit variance in each direction that is allowed.
+  virtual Image white_noise(const Linearization& model) = 0;
 };
 
 /// Lifts the weak directions that an inner spot has.
 class Preconditioner : public Component {
  public:
-  /// Adapts to the current x. Overwrites Product.
-  virtual Weakness update(double prior) = 0;
-  /// Product = preconditioner * Residual. Returns Residual . Product.
-  virtual double apply() = 0;
+  virtual Lift adapt(const Estimate& x, double prior) = 0;
+  virtual Image apply(const Lift& lift, const Linearization& model, const Vector& residual) = 0;
 };
 
 /// Iterated projections on a field that surrounds the box.
 class Projections : public Component {
  public:
-  /// Starts from x; with a non-zero seed, from random phases. The field is zero outside `extent`.
-  virtual void begin(const Dims& extent, std::uint64_t seed) = 0;
-  /// Returns the squared distance between the two projections.
-  virtual double step(Method method, double feedback) = 0;
-  /// Shrinkwrap: replaces the support by where the blurred object, or before the first step the
+  /// The field is zero outside `extent`.
+  virtual Field begin(const Estimate& start, const Dims& extent) = 0;
+  virtual Field step(const Observation& y, Field field, Method method, double feedback) = 0;
+  /// Shrinkwrap: the support becomes where the blurred object, or before the first step the
   /// autocorrelation, exceeds a share of its peak.
-  virtual void shrink_support(double blur, double threshold) = 0;
-  /// Moves x this share of the way to the current estimate.
-  virtual void blend_into_object(double share) = 0;
+  virtual Field shrink_support(const Observation& y, Field field, double blur,
+                               double threshold) = 0;
 };
 
 struct ObjectiveOptions {
@@ -214,10 +220,9 @@ struct ObjectiveOptions {
   double phase_weight = 0;   ///< ...and how strongly.
 };
 
-/// The paper's cost functions, on callers' arrays and in their units.
+/// The paper's cost functions for one frame, on callers' arrays and in their units.
 class Objective : public Component {
  public:
-  virtual void configure(const ObjectiveOptions& options) = 0;
   virtual double cost(const Array& x) = 0;
   virtual void gradient(const Array& x, const Array& out) = 0;
   virtual void hessian_product(const Array& x, const Array& v, bool exact, const Array& out) = 0;
@@ -231,13 +236,17 @@ class Backend : public Component {
 
   virtual Measurement& measurement() = 0;
   virtual NoiseProbe& noise_probe() = 0;
+  virtual Inspector& inspector() = 0;
   virtual Veil& veil() = 0;
   virtual Estimator& estimator() = 0;
-  virtual Iterate& iterate() = 0;
+  virtual Estimates& estimates() = 0;
+  virtual Comparison& comparison() = 0;
+  virtual Algebra& algebra() = 0;
   virtual Model& model() = 0;
   virtual Preconditioner& preconditioner() = 0;
   virtual Projections& projections() = 0;
-  virtual Objective& objective() = 0;
+  virtual std::unique_ptr<Objective> make_objective(const Observation& y,
+                                                    const ObjectiveOptions& options) = 0;
 };
 
 class BackendScope {

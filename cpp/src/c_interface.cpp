@@ -1,10 +1,10 @@
 // The C interface, over the C++ one.
 #include <algorithm>
 #include <array>
-#include <cmath>
 #include <cstdio>
 #include <new>
 
+#include "core/option_table.hpp"
 #include "core/problem.hpp"
 #include "fastphase/fastphase.h"
 #include "fastphase/fastphase.hpp"
@@ -18,6 +18,7 @@ struct fastphase_plan {
 namespace {
 
 using fastphase::Shape;
+using fastphase::whole_number;
 
 constexpr int kMostAxes = 64;
 constexpr int kAllFlags = 15;
@@ -55,16 +56,6 @@ template <class T>
 T& required(T* pointer, const char* name) {
   if (pointer == nullptr) throw std::invalid_argument(std::string(name) + " is a null pointer");
   return *pointer;
-}
-
-std::int64_t whole_number(double value, std::int64_t least, std::int64_t most, const char* name) {
-  if (!(value >= static_cast<double>(least) && value <= static_cast<double>(most)) ||
-      value != std::floor(value)) {
-    throw std::invalid_argument(std::string(name) + " is " + fastphase::to_text(value) +
-                                "; give a whole number from " + std::to_string(least) + " to " +
-                                std::to_string(most));
-  }
-  return static_cast<std::int64_t>(value);
 }
 
 Shape shape_from(int rank, const std::int64_t* lengths, const char* name) {
@@ -122,26 +113,7 @@ void fastphase_plan_destroy(fastphase_plan* plan) { delete plan; }
 int fastphase_set(fastphase_plan* plan, int key, double value) {
   return guarded([&] {
     fastphase::Options& options = required(plan, "plan").options;
-    const std::optional<double> given = std::isnan(value) ? std::nullopt : std::optional(value);
-    switch (whole_number(key, 0, FASTPHASE_NOISE_LEVEL, "key")) {
-      case FASTPHASE_TOLERANCE:
-        options.tolerance = given;
-        break;
-      case FASTPHASE_MAX_ITERATIONS:
-        options.max_iterations =
-            given ? std::optional(whole_number(value, 0, INT64_MAX / 2, "max_iter")) : std::nullopt;
-        break;
-      case FASTPHASE_METHOD:
-        options.method =
-            static_cast<fastphase::Method>(whole_number(given.value_or(0), 0, 5, "method"));
-        break;
-      case FASTPHASE_NOISE:
-        options.noise =
-            static_cast<fastphase::Noise>(whole_number(given.value_or(0), 0, 3, "noise"));
-        break;
-      default:
-        options.noise_level = given;
-    }
+    fastphase::entry_for(fastphase::option_table(), key).set(options, value);
   });
 }
 
@@ -173,14 +145,7 @@ int fastphase_retrieve_float(fastphase_plan* plan, const float* y, const uint8_t
 int fastphase_get(const fastphase_plan* plan, int key, double* value) {
   return guarded([&] {
     const fastphase::Result& result = result_of(plan);
-    const std::array values{static_cast<double>(result.status),
-                            result.residual,
-                            result.error_estimate,
-                            result.dominance,
-                            result.noise_level,
-                            result.background,
-                            static_cast<double>(result.iterations)};
-    required(value, "value") = values.at(whole_number(key, 0, FASTPHASE_RESULT_ITERATIONS, "key"));
+    required(value, "value") = fastphase::entry_for(fastphase::figure_table(), key).get(result);
   });
 }
 
@@ -188,6 +153,13 @@ int fastphase_get_winding(const fastphase_plan* plan, int64_t* winding) {
   return guarded([&] {
     const Shape& found = result_of(plan).winding;
     std::copy(found.begin(), found.end(), &required(winding, "winding"));
+  });
+}
+
+int fastphase_get_outliers(const fastphase_plan* plan, int64_t* indices) {
+  return guarded([&] {
+    const auto& found = result_of(plan).outliers;
+    if (!found.empty()) std::copy(found.begin(), found.end(), &required(indices, "indices"));
   });
 }
 

@@ -5,11 +5,6 @@
 namespace fastphase {
 namespace {
 
-// Array serves inputs and outputs alike; inputs are only read.
-Array host_array(const void* data, bool is_float) {
-  return {const_cast<void*>(data), is_float, false};
-}
-
 template <class Real>
 Result retrieve_with(Engine& engine, const Real* y, std::complex<Real>* x, const Options& options,
                      const std::uint8_t* valid, const std::complex<Real>* start) {

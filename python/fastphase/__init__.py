@@ -3,14 +3,14 @@
 import importlib as _importlib
 from types import ModuleType as _ModuleType
 
-from fastphase._api import retrieve, retrieve_batch
-from fastphase._compare import align, relative_error
-from fastphase._engines import clear_cache
-from fastphase._illumination import design_illumination, retrieve_illuminated
-from fastphase._objective import Objective
-from fastphase._parts import measure, schwarz_estimate, winding_number
-from fastphase._plan import Plan
-from fastphase._result import CenterWarning, Progress, Result, Status
+from fastphase._internal.api import retrieve, retrieve_batch
+from fastphase._internal.compare import align, relative_error
+from fastphase._internal.engines import clear_cache
+from fastphase._internal.illumination import design_illumination, retrieve_illuminated
+from fastphase._internal.objective import Objective
+from fastphase._internal.parts import measure, schwarz_estimate, winding_number
+from fastphase._internal.plan import Plan
+from fastphase._internal.result import CenterWarning, Progress, Result, Status
 
 __version__ = "0.1.0"
 

@@ -8,10 +8,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from fastphase._extras import require
-from fastphase._plan import Plan
-from fastphase._result import Result
-from fastphase._types import Shape, SupportLike
+from fastphase._internal.extras import require
+from fastphase._internal.plan import Plan
+from fastphase._internal.result import Result
+from fastphase._internal.types import Shape, SupportLike
 
 __all__ = ["retrieve_stack", "stream"]
 

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastphase import _arguments, reference
-from fastphase._extras import require
-from fastphase._frame import frame_with_nans
-from fastphase._result import Result
-from fastphase._types import Array, Center
+from fastphase import reference
+from fastphase._internal import arguments
+from fastphase._internal.extras import require
+from fastphase._internal.frame import frame_with_nans
+from fastphase._internal.result import Result
+from fastphase._internal.types import Array, Center
 from fastphase.io._reading import PathLike
 from fastphase.io._writing import atomic
 from fastphase.reference.transforms import embed
@@ -31,7 +32,7 @@ def far_field_phase(result: Result, shape: tuple[int, ...], center: Center = "co
     sample's phase.
     """
     x = _object_within(result, shape)
-    origin = _arguments.center_coordinates(center, shape) or (0,) * x.ndim
+    origin = arguments.center_coordinates(center, shape) or (0,) * x.ndim
     turns = [
         c * (np.arange(n) - w) / m
         for c, n, w, m in zip(origin, x.shape, result.winding, shape, strict=True)
@@ -57,7 +58,7 @@ def figure(
     data = frame_with_nans(y, valid)
     data[np.isinf(data)] = np.nan
     x = _object_within(result, data.shape)
-    origin = _arguments.center_coordinates(center, data.shape) or (0,) * data.ndim
+    origin = arguments.center_coordinates(center, data.shape) or (0,) * data.ndim
     fit = reference.measure(x, data.shape, origin) + result.background
     rest = np.abs(x)
     rest[result.winding] = 0

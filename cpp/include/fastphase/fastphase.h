@@ -36,7 +36,10 @@ enum {
   FASTPHASE_MAX_ITERATIONS = 1,
   FASTPHASE_METHOD = 2, /* 0 auto, 1 trust region, 2 ER, 3 HIO, 4 RAAR, 5 Wirtinger flow */
   FASTPHASE_NOISE = 3,  /* 0 auto, 1 none, 2 Gaussian, 3 Poisson */
-  FASTPHASE_NOISE_LEVEL = 4
+  FASTPHASE_NOISE_LEVEL = 4,
+  FASTPHASE_STARTS = 5,
+  FASTPHASE_SEED = 6,
+  FASTPHASE_TIME_LIMIT = 7 /* seconds */
 };
 
 /* Keys for fastphase_get. */
@@ -47,7 +50,11 @@ enum {
   FASTPHASE_RESULT_DOMINANCE = 3,
   FASTPHASE_RESULT_NOISE_LEVEL = 4,
   FASTPHASE_RESULT_BACKGROUND = 5,
-  FASTPHASE_RESULT_ITERATIONS = 6
+  FASTPHASE_RESULT_ITERATIONS = 6,
+  FASTPHASE_RESULT_TRUSTED = 7, /* 1 or 0 */
+  FASTPHASE_RESULT_MISFIT = 8,
+  FASTPHASE_RESULT_AGREEMENT = 9,
+  FASTPHASE_RESULT_OUTLIERS = 10 /* how many */
 };
 
 /* The values of FASTPHASE_RESULT_STATUS. */
@@ -85,6 +92,8 @@ FASTPHASE_API int fastphase_retrieve_float(fastphase_plan* plan, const float* y,
 /* The plan's last result. Its message lives until the next solve. */
 FASTPHASE_API int fastphase_get(const fastphase_plan* plan, int key, double* value);
 FASTPHASE_API int fastphase_get_winding(const fastphase_plan* plan, int64_t* winding);
+/* Writes FASTPHASE_RESULT_OUTLIERS flat indices into y. */
+FASTPHASE_API int fastphase_get_outliers(const fastphase_plan* plan, int64_t* indices);
 FASTPHASE_API const char* fastphase_get_message(const fastphase_plan* plan);
 
 FASTPHASE_API int fastphase_measure(int rank, const int64_t* x_shape, const double* x,

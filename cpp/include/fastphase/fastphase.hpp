@@ -7,6 +7,7 @@
 #include <complex>
 #include <cstdint>
 #include <functional>
+#include <limits>
 #include <memory>
 #include <optional>
 #include <stdexcept>
@@ -57,6 +58,11 @@ struct Options {
   std::optional<double> noise_level;
   /// Called after every iteration. Return false to stop with the best result so far.
   std::function<bool(const Progress&)> callback;
+  /// Independent starts for a noisy frame. Unset: as many as the verdict needs.
+  std::optional<std::int64_t> starts{};
+  std::int64_t seed = 0;  ///< Of the random starts.
+  /// Seconds, after which the best result so far is judged and returned.
+  std::optional<double> time_limit{};
 };
 
 struct Result {
@@ -70,8 +76,16 @@ struct Result {
   double background = 0;        ///< The fitted flat background, in units of y.
   std::int64_t iterations = 0;  ///< Trust-region, projection and gradient steps.
   std::vector<double> history;  ///< The residual after each iteration.
+  /// The residual over what noise alone would leave. NaN if the noise is unknown.
+  double misfit = std::numeric_limits<double>::quiet_NaN();
+  /// The correlation of the rest between independent starts. NaN if there was only one.
+  double agreement = std::numeric_limits<double>::quiet_NaN();
+  std::vector<std::int64_t> outliers{};  ///< The flat indices of y's pixels that were found bad.
 
   [[nodiscard]] bool converged() const { return status != Status::Failed; }
+  [[nodiscard]] bool trusted() const {
+    return status == Status::Exact || status == Status::NoiseLimited;
+  }
 };
 
 class FASTPHASE_API OutOfMemory : public std::runtime_error {

@@ -145,8 +145,9 @@ void Problem::crop_to(const std::vector<std::uint8_t>& canvas_mask) {
       mask.push_back(canvas_mask[start + column] != 0 ? 1 : 0);
     }
   }
+  supported = std::count(mask.begin(), mask.end(), 1);
   holds_twin = std::equal(mask.begin(), mask.end(), mask.rbegin());
-  if (std::find(mask.begin(), mask.end(), 0) == mask.end()) mask.clear();
+  if (supported == box.count()) mask.clear();
 }
 
 void Problem::place_center() {
@@ -181,6 +182,12 @@ Shape Problem::callers_index(const Dims& position_in_box) const {
   for (int axis = 0; axis < box.rank; ++axis) {
     index[axes[axis]] = position_in_box[axis] + box_offset[axis];
   }
+  return index;
+}
+
+Shape Problem::pixel_at(Index flat) const {
+  Shape index(object_shape.size(), 0);
+  for (int axis = 0; axis < grid.rank; ++axis) index[axes[axis]] = grid.unflatten(flat)[axis];
   return index;
 }
 

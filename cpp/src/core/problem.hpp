@@ -20,6 +20,8 @@ struct Problem {
   /// A caller's index of x as a position in the box; throws if it is outside the support.
   [[nodiscard]] Dims position_in_box(const Shape& index) const;
   [[nodiscard]] Shape callers_index(const Dims& position_in_box) const;
+  /// A flat index into y as the caller's index.
+  [[nodiscard]] Shape pixel_at(Index flat) const;
 
   [[nodiscard]] bool allows(const Dims& position_in_box) const;
   [[nodiscard]] bool has_fractional_center() const;
@@ -34,6 +36,7 @@ struct Problem {
   Dims center;                                     ///< The pixel of y nearest to zero frequency...
   std::array<double, kMaxRank> center_fraction{};  ///< ...and how far beyond it that lies.
   std::vector<std::uint8_t> mask;                  ///< Over the box. Empty: all of it.
+  Index supported = 0;  ///< The mask's elements that are true.
   bool support_given = true;
   bool holds_twin = true;  ///< Whether the support is its own conjugate flip.
 

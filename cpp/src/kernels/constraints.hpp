@@ -1,4 +1,4 @@
-// The support, the real and non-negative constraints, and the choice of global phase.
+// The support, the real and non-negative constraints, and what the reference holds fixed.
 #pragma once
 
 #include "kernels/workspace.hpp"
@@ -45,15 +45,32 @@ struct Rule {
   /// The nearest allowed value; `lowest` bounds a real one from below.
   template <class T>
   [[nodiscard]] FP_KERNEL Complex<T> project(Index i, Complex<T> value, T lowest) const {
-    if (masked && mask[i] == 0) return {0, 0};
+    if (masked && mask[i] == kOutside) return {0, 0};
     return real ? larger(dot(real_axis<T>(i), value), lowest) * real_axis<T>(i) : value;
   }
+};
+
+/// Tells the sample from the reference.
+template <class Device>
+struct SampleTest {
+  bool wide;
+  Index anchor;
+  Ptr<Device, std::uint8_t> roles;
+
+  explicit SampleTest(const Estimate& x)
+      : wide(x.wide_reference),
+        anchor(x.anchor()),
+        roles(Device::adopt(static_cast<std::uint8_t*>(x.roles.get()))) {}
+
+  FP_KERNEL bool operator()(Index i) const { return wide ? roles[i] == kSample : i != anchor; }
 };
 
 template <class Device, class Real, class Fast>
 class Constraints {
  public:
-  explicit Constraints(Workspace<Device, Real, Fast>& space) : space_(space) {}
+  using Space = Workspace<Device, Real, Fast>;
+
+  explicit Constraints(Space& space) : space_(space) {}
 
   [[nodiscard]] bool nonnegative() const {
     return space_.problem.options.constraint == Constraint::Nonnegative;
@@ -66,79 +83,105 @@ class Constraints {
     return nonnegative() ? 0 : std::numeric_limits<T>::lowest();
   }
 
-  /// To be called whenever the box or the spot has changed.
-  void update_ramp() {
-    const Ramp ramp(space_.problem, space_.box);
-    if (!real() || ramp.flat) return;
-    const auto values = ramp_.reserve(space_.elements());
-    space_.device.for_each_scalar(space_.elements(), 16, [=] FP_KERNEL(Index i) {
-      values[i] = cast<Real>(math::phasor(ramp.angle(ramp.box.size.unflatten(i))));
-    });
-  }
-
-  [[nodiscard]] Rule<Device, Real> rule() const {
-    return {space_.masked, real(), space_.problem.has_fractional_center(), space_.mask.get(),
+  Rule<Device, Real> rule(const Estimate& x) {
+    const bool ramped = real() && space_.problem.has_fractional_center();
+    if (ramped) tabulate_ramp(x.box);
+    return {x.roles != nullptr, real(), ramped, Space::template view<std::uint8_t>(x.roles),
             ramp_.get()};
   }
 
-  void project_object() {
-    const auto x = space_.x.get();
-    const Index spot = space_.spot();
-    const auto allowed = rule();
-    const Real least = lowest<Real>();
-    const Real least_at_spot = least - space_.pedestal;
-    if (allowed.masked || allowed.real) {
-      space_.device.for_each(space_.elements(), [=] FP_KERNEL(Index i) {
-        store(x[i], allowed.project(i, x[i], i == spot ? least_at_spot : least));
-      });
-    }
-    fix_phase<Real>(x);
+  void tabulate_ramp(const Window& box) {
+    if (ramp_box_.size == box.size && ramp_box_.origin == box.origin) return;
+    const Ramp ramp(space_.problem, box);
+    const auto values = ramp_.reserve(space_.problem.box.count());
+    space_.device.for_each_scalar(box.size.count(), 16, [=] FP_KERNEL(Index i) {
+      values[i] = cast<Real>(math::phasor(ramp.angle(ramp.box.size.unflatten(i))));
+    });
+    ramp_box_ = box;
   }
 
-  /// Holds at zero the elements that are there and whose `descent` points below it.
-  void choose_free_elements(Ptr<Device, Complex<Fast>> descent) {
+  double rest_energy(const Estimate& x) {
+    const auto values = Space::values_of(x);
+    const SampleTest<Device> in_sample(x);
+    return space_.device.template sum<1>(x.elements(), [=] FP_KERNEL(Index i) {
+      const double energy = abs2(cast<double>(values[i]));
+      return Sums<1>{in_sample(i) ? energy : 0};
+    })[0];
+  }
+
+  void project(Estimate& x) {
+    const auto values = space_.edit(x);
+    const Index anchor = x.anchor();
+    const auto allowed = rule(x);
+    const Real least = lowest<Real>();
+    const Real least_at_anchor = least - static_cast<Real>(x.pedestal);
+    if (allowed.masked || allowed.real) {
+      space_.device.for_each(x.elements(), [=] FP_KERNEL(Index i) {
+        store(values[i], allowed.project(i, values[i], i == anchor ? least_at_anchor : least));
+      });
+    }
+    fix_reference<Real>(x, values, x.pedestal);
+  }
+
+  /// Under positivity, holds at zero the elements that are there and whose descent points below it.
+  void choose_movable(Linearization& model) {
     if (!nonnegative()) return;
-    const auto x = space_.x.get();
-    const Index spot = space_.spot();
-    const auto allowed = rule();
-    const auto free = free_.reserve(space_.elements());
-    space_.device.for_each(space_.elements(), [=] FP_KERNEL(Index i) {
-      const bool movable = i == spot || abs2(allowed.project(i, x[i], Real(0))) > 0 ||
-                           abs2(allowed.project(i, descent[i], Fast(0))) > 0;
-      free[i] = movable ? 1 : 0;
+    const auto values = Space::values_of(model.at);
+    const auto descent = Space::values_of(model.descent);
+    const Index anchor = model.at.anchor();
+    const auto allowed = rule(model.at);
+    const auto movable = space_.template renew<std::uint8_t>(model.movable, model.at.elements());
+    space_.device.for_each(model.at.elements(), [=] FP_KERNEL(Index i) {
+      const bool free = i == anchor || abs2(allowed.project(i, values[i], Real(0))) > 0 ||
+                        abs2(allowed.project(i, descent[i], Fast(0))) > 0;
+      movable[i] = free ? 1 : 0;
     });
   }
 
-  /// Projects a direction onto those that keep x allowed.
-  void restrict(Ptr<Device, Complex<Fast>> direction) {
-    auto allowed = rule();
+  /// Projects a direction onto those that keep the estimate allowed.
+  void restrict(const Linearization& model, Ptr<Device, Complex<Fast>> direction) {
+    auto allowed = rule(model.at);
     if (nonnegative()) {
       allowed.masked = true;
-      allowed.mask = free_.get();
+      allowed.mask = Space::template view<std::uint8_t>(model.movable);
     }
     if (allowed.real) {
-      space_.device.for_each(space_.elements(), [=] FP_KERNEL(Index i) {
+      space_.device.for_each(model.at.elements(), [=] FP_KERNEL(Index i) {
         store(direction[i], allowed.project(i, direction[i], std::numeric_limits<Fast>::lowest()));
       });
     } else if (allowed.masked) {
       const auto mask = allowed.mask;
-      space_.device.for_each(space_.elements(), [=] FP_KERNEL(Index i) {
-        store(direction[i], static_cast<Fast>(mask[i]) * direction[i]);
+      space_.device.for_each(model.at.elements(), [=] FP_KERNEL(Index i) {
+        store(direction[i], (mask[i] != kOutside ? Fast(1) : Fast(0)) * direction[i]);
       });
     }
-    fix_phase<Fast>(direction);
+    fix_reference<Fast>(model.at, direction, 0);
   }
 
+  /// Makes the anchor real, and the held elements a multiple of their profile.
   template <class T>
-  void fix_phase(Ptr<Device, Complex<T>> values) {
-    const Index spot = space_.spot();
-    space_.device.for_each_scalar(1, 1, [=] FP_KERNEL(Index /*only*/) { values[spot].im = 0; });
+  void fix_reference(const Estimate& x, Ptr<Device, Complex<T>> values, double pedestal) {
+    const Index anchor = x.anchor();
+    if (x.profile) {
+      const auto profile = Space::template view<Complex<Real>>(x.profile);
+      const auto roles = Space::template view<std::uint8_t>(x.roles);
+      const double gain = space_.device.template sum<1>(x.elements(), [=] FP_KERNEL(Index i) {
+        const Complex<double> lift{i == anchor ? pedestal : 0, 0};
+        return Sums<1>{dot(cast<double>(profile[i]), cast<double>(values[i]) + lift)};
+      })[0];
+      space_.device.for_each_scalar(x.elements(), 1, [=] FP_KERNEL(Index i) {
+        if (roles[i] != kHeldReference) return;
+        const Complex<double> lift{i == anchor ? pedestal : 0, 0};
+        values[i] = cast<T>((gain * cast<double>(profile[i])) - lift);
+      });
+    }
+    space_.device.for_each_scalar(1, 1, [=] FP_KERNEL(Index /*only*/) { values[anchor].im = 0; });
   }
 
  private:
-  Workspace<Device, Real, Fast>& space_;
+  Space& space_;
   Buffer<Device, Complex<Real>> ramp_;
-  Buffer<Device, std::uint8_t> free_;
+  Window ramp_box_;
 };
 
 }  // namespace fastphase::kernels

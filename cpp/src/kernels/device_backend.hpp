@@ -3,9 +3,12 @@
 
 #include <stdexcept>
 
+#include "kernels/algebra.hpp"
+#include "kernels/comparison.hpp"
+#include "kernels/estimates.hpp"
 #include "kernels/estimator.hpp"
 #include "kernels/factory.hpp"
-#include "kernels/iterate.hpp"
+#include "kernels/inspector.hpp"
 #include "kernels/measurement.hpp"
 #include "kernels/model.hpp"
 #include "kernels/noise_probe.hpp"
@@ -28,17 +31,22 @@ class DeviceBackend final : public Backend {
   NoiseProbe& noise_probe() override { return noise_probe_; }
   Veil& veil() override { return veil_; }
   Estimator& estimator() override { return estimator_; }
-  Iterate& iterate() override { return iterate_; }
+  Inspector& inspector() override { return inspector_; }
+  Estimates& estimates() override { return estimates_; }
+  Comparison& comparison() override { return comparison_; }
+  Algebra& algebra() override { return algebra_; }
   Model& model() override { return model_; }
   Preconditioner& preconditioner() override { return preconditioner_; }
   Projections& projections() override { return projections_; }
 
-  Objective& objective() override {
+  std::unique_ptr<Objective> make_objective(const Observation& y,
+                                            const ObjectiveOptions& options) override {
+    std::unique_ptr<Objective> objective;
     if constexpr (std::is_same_v<Real, Fast>) {
-      if (!objective_) objective_ = std::make_unique<ObjectiveKernels<Device, Real>>(space_);
+      objective = std::make_unique<ObjectiveKernels<Device, Real>>(space_, y, options);
     }
-    if (!objective_) throw std::logic_error("mixed arithmetic has no objective");
-    return *objective_;
+    if (!objective) throw std::logic_error("mixed arithmetic has no objective");
+    return objective;
   }
 
  private:
@@ -48,11 +56,13 @@ class DeviceBackend final : public Backend {
   NoiseProbeKernels<Device, Real, Fast> noise_probe_{space_};
   VeilKernels<Device, Real, Fast> veil_{space_};
   EstimatorKernels<Device, Real, Fast> estimator_{space_};
-  IterateKernels<Device, Real, Fast> iterate_{space_, constraints_};
-  ModelKernels<Device, Real, Fast> model_{space_, constraints_};
+  InspectorKernels<Device, Real, Fast> inspector_{space_, constraints_};
+  EstimateKernels<Device, Real, Fast> estimates_{space_, constraints_};
+  ComparisonKernels<Device, Real, Fast> comparison_{space_};
+  AlgebraKernels<Device, Real, Fast> algebra_{space_};
+  ModelKernels<Device, Real, Fast> model_{space_, constraints_, algebra_};
   PreconditionerKernels<Device, Real, Fast> preconditioner_{space_, constraints_};
   ProjectionKernels<Device, Real, Fast> projections_{space_, constraints_};
-  std::unique_ptr<Objective> objective_;
 };
 
 template <class Device, class Real, class Fast>

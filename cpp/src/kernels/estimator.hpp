@@ -8,39 +8,47 @@ namespace fastphase::kernels {
 template <class Device, class Real, class Fast>
 class EstimatorKernels final : public Estimator {
  public:
-  explicit EstimatorKernels(Workspace<Device, Real, Fast>& space)
-      : space_(space), lags_(space), search_(space, lags_) {}
+  using Space = Workspace<Device, Real, Fast>;
 
-  double compute_lags(Lags kind, const Dims& box, double floor) override {
-    return lags_.compute(kind, box, floor);
-  }
-  double lag_energy(int axis, Index distance) override {
-    return lags_.mean_energy_at(axis, distance);
-  }
-  void score_spots(const Dims& box) override { search_.score(box); }
-  std::optional<Candidate> take_spot() override { return search_.take(); }
-  double score_in_mask(const Dims& spot) override { return search_.score_in_mask(spot); }
+  explicit EstimatorKernels(Space& space) : space_(space), lags_(space), search_(space) {}
 
-  void schwarz_transform() override {
-    const auto log_x = space_.vector(Vector::Step);
-    apply_schwarz_mask(log_x);
+  LagMap lags(const Observation& y, Lags kind, const Dims& box, double floor) override {
+    return lags_.compute(y, kind, box, floor);
+  }
+  double lag_energy(const LagMap& lags, int axis, Index distance) override {
+    return lags_.mean_energy_at(lags, axis, distance);
+  }
+  SpotScores score_spots(const LagMap& lags, const Dims& box) override {
+    return search_.score(lags, box);
+  }
+  std::optional<ScoredSpot> take_spot(SpotScores& scores) override { return search_.take(scores); }
+  double score_in_mask(const LagMap& lags, const SpotScores& scores, const Dims& spot) override {
+    return search_.score_in_mask(lags, scores, spot);
+  }
+
+  Estimate schwarz_transform(const LagMap& cepstrum, Estimate layout) override {
+    Vector scratch;
+    const auto log_x = space_.renew(scratch, layout.elements());
+    apply_schwarz_mask(cepstrum, layout, log_x);
     const auto inverse = static_cast<Fast>(1 / static_cast<double>(space_.pixels()));
-    const Complex<Fast> level{static_cast<Fast>(1 - space_.pedestal), 0};
+    const Complex<Fast> level{static_cast<Fast>(1 - layout.pedestal), 0};
     space_.template transform<Fast>().apply(
-        log_x, space_.box,
+        log_x, layout.box,
         [=] FP_KERNEL(Bin /*bin*/, Complex<Fast>& value) {
           store(value, inverse * (math::expm1(Complex<Fast>{value.re, value.im}) + level));
         },
-        space_.x.get(), space_.box);
+        space_.renew(layout), layout.box);
+    return layout;
   }
 
   /// Keeps the cepstrum on the support, and half of it where the opposite lag lies there too.
-  void apply_schwarz_mask(Ptr<Device, Complex<Fast>> out) {
-    const Window box = space_.box;
-    const Window stored = lags_.window();
-    const auto lags = lags_.values();
-    const bool masked = space_.masked;
-    const auto mask = space_.mask.get();
+  void apply_schwarz_mask(const LagMap& cepstrum, const Estimate& layout,
+                          Ptr<Device, Complex<Fast>> out) {
+    const Window box = layout.box;
+    const Window stored = cepstrum.window;
+    const auto lags = lags_.values_of(cepstrum);
+    const bool masked = layout.roles != nullptr;
+    const auto mask = Space::template view<std::uint8_t>(layout.roles);
     space_.device.for_each_row(box.size, [=] FP_KERNEL(Index row) {
       const Dims first = box.size.row_start(row);
       const LagRow lag(stored, first - box.origin);
@@ -57,8 +65,8 @@ class EstimatorKernels final : public Estimator {
   }
 
  private:
-  Workspace<Device, Real, Fast>& space_;
-  LagArray<Device, Real, Fast> lags_;
+  Space& space_;
+  LagKernels<Device, Real, Fast> lags_;
   SpotSearch<Device, Real, Fast> search_;
 };
 

@@ -43,30 +43,38 @@ struct MirroredRow {
 };
 
 template <class Device, class Real, class Fast>
-class LagArray {
+class LagKernels {
  public:
-  explicit LagArray(Workspace<Device, Real, Fast>& space) : space_(space) {}
+  using Space = Workspace<Device, Real, Fast>;
+  using Values = Ptr<Device, Complex<Fast>>;
 
-  double compute(Lags kind, const Dims& box, double floor) {
-    kind_ = kind;
-    box_ = box;
-    window_ = lags_within(box - filled(box.rank, 1));
-    if (box.rank > 1) {
-      window_.size[0] = box[0];
-      window_.origin[0] = 0;
-    }
-    values_.reserve(window_.size.count());
-    if (kind == Lags::Cepstrum) {
-      compute_cepstrum(static_cast<Fast>(floor));
-    } else {
-      compute_autocorrelation(kind == Lags::Edges);
-    }
-    return space_.template peek<Complex<Fast>>(values(), window_.size.flatten(window_.origin)).re;
+  explicit LagKernels(Space& space) : space_(space) {}
+
+  static Values values_of(const LagMap& lags) {
+    return Space::template view<Complex<Fast>>(lags.values);
   }
 
-  void compute_cepstrum(Fast floor) {
-    const auto data = space_.data.get();
-    const auto pedestal = static_cast<Fast>(space_.pedestal);
+  LagMap compute(const Observation& y, Lags kind, const Dims& box, double floor) {
+    LagMap lags{kind, box, lags_within(box - filled(box.rank, 1)), nullptr};
+    Window& window = lags.window;
+    if (box.rank > 1) {
+      window.size[0] = box[0];
+      window.origin[0] = 0;
+    }
+    const auto values = space_.template renew<Complex<Fast>>(lags.values, window.size.count());
+    if (kind == Lags::Cepstrum) {
+      compute_cepstrum(y, static_cast<Fast>(floor), values, window);
+    } else {
+      compute_autocorrelation(y, kind == Lags::Edges, values, window);
+    }
+    lags.at_zero =
+        space_.template peek<Complex<Fast>>(values, window.size.flatten(window.origin)).re;
+    return lags;
+  }
+
+  void compute_cepstrum(const Observation& frame, Fast floor, Values out, const Window& window) {
+    const auto data = Space::pixels_of(frame);
+    const auto pedestal = static_cast<Fast>(frame.pedestal);
     const auto inverse = static_cast<Fast>(1 / static_cast<double>(space_.pixels()));
     // A pixel at or below zero says only that it is dark, not that it is as dark as the floor.
     const Fast dark = std::log(larger(floor, Fast(0.01)));
@@ -79,10 +87,11 @@ class LagArray {
           const Fast log_y = y > floor ? exact : (y > 0 ? lowest : dark);
           store(value, {math::is_number(y) ? inverse * log_y : 0, 0});
         },
-        values(), window_);
+        out, window);
   }
 
-  void compute_autocorrelation(bool differenced) {
+  void compute_autocorrelation(const Observation& y, bool differenced, Values out,
+                               const Window& window) {
     SeparableTable<Device, Fast>& filter = differenced ? difference_ : identity_;
     if (filter.empty()) {
       const Problem& problem = space_.problem;
@@ -95,7 +104,7 @@ class LagArray {
     }
     const auto by_position = filter.by_position();
     const auto by_line = filter.by_line();
-    const auto data = space_.data.get();
+    const auto data = Space::pixels_of(y);
     const auto inverse = static_cast<Fast>(1 / static_cast<double>(space_.pixels()));
     space_.template transform<Fast>().backward(
         [=] FP_KERNEL(Bin bin, Complex<Fast>& value) {
@@ -103,14 +112,14 @@ class LagArray {
           const auto stored = static_cast<Fast>(data[bin.index]);
           store(value, {math::is_number(stored) ? gain * stored : 0, 0});
         },
-        values(), window_);
+        out, window);
   }
 
-  double mean_energy_at(int axis, Index distance) {
-    const Window window = window_;
+  double mean_energy_at(const LagMap& map, int axis, Index distance) {
+    const Window window = map.window;
     Dims slab = window.size;
     slab[axis] = window.origin[axis] > 0 ? 2 : 1;
-    const auto lags = values();
+    const auto lags = values_of(map);
     const auto [energy] =
         space_.device.template sum_scalar<1>(slab.count(), 8, [=] FP_KERNEL(Index i) {
           Dims at = slab.unflatten(i);
@@ -120,17 +129,8 @@ class LagArray {
     return energy / static_cast<double>(slab.count());
   }
 
-  [[nodiscard]] Lags kind() const { return kind_; }
-  [[nodiscard]] const Dims& box() const { return box_; }
-  [[nodiscard]] const Window& window() const { return window_; }
-  [[nodiscard]] Ptr<Device, Complex<Fast>> values() const { return values_.get(); }
-
  private:
-  Workspace<Device, Real, Fast>& space_;
-  Lags kind_ = Lags::Cepstrum;
-  Dims box_;
-  Window window_;
-  Buffer<Device, Complex<Fast>> values_;
+  Space& space_;
   SeparableTable<Device, Fast> identity_;
   SeparableTable<Device, Fast> difference_;
 };

@@ -4,6 +4,7 @@
 #include <functional>
 #include <limits>
 
+#include "kernels/forward_model.hpp"
 #include "kernels/taper.hpp"
 
 namespace fastphase::kernels {
@@ -22,14 +23,18 @@ void tabulate_pixels(Space& space, SeparableTable<Device, Index>& table) {
 template <class Device, class Real, class Fast>
 class MeasurementKernels final : public Measurement {
  public:
-  explicit MeasurementKernels(Workspace<Device, Real, Fast>& space) : space_(space) {}
+  using Space = Workspace<Device, Real, Fast>;
 
-  DataSummary load(const Array& y, const Array& valid) override {
+  explicit MeasurementKernels(Space& space) : space_(space) {}
+
+  Observation load(const Array& y, const Array& valid) override {
     return with_type_of(y, [&](auto type) {
       using T = decltype(type);
       auto values = space_.staging[0].template read<T>(space_.device, y, space_.pixels());
-      if (valid.data != nullptr) values = blank_invalid<T>(values, valid);
-      DataSummary summary = summarize<T>(values);
+      Block blanked;
+      if (valid.data != nullptr) values = blank_invalid<T>(values, valid, blanked);
+      Observation summary = summarize<T>(values);
+      summary.from_float = y.is_float;
       if (summary.infinite == 0 && std::isnormal(summary.mean) && summary.mean > 0) {
         normalize<T>(values, summary);
       }
@@ -38,25 +43,28 @@ class MeasurementKernels final : public Measurement {
   }
 
   void simulate(const Array& x, const Array& y) override {
-    const Index pixels = space_.pixels();
+    const Window box = at_corner(space_.problem.box);
     const auto object =
-        space_.staging[0].template read<Complex<Real>>(space_.device, x, space_.elements());
-    const auto power = space_.data.reserve(pixels);
-    const Real unitary = Real(1) / static_cast<Real>(pixels);
+        space_.staging[0].template read<Complex<Real>>(space_.device, x, box.size.count());
+    Block block;
+    const auto power = space_.template renew<Real>(block, space_.pixels());
+    const Real unitary = Real(1) / static_cast<Real>(space_.pixels());
+    const ForwardModel<Real> model{0, 0};
     space_.template transform<Real>().forward(
-        object, space_.box,
-        [=] FP_KERNEL(Bin bin, Complex<Real>& value) { power[bin.index] = unitary * abs2(value); });
-    write_data(y);
+        object, box, [=] FP_KERNEL(Bin bin, Complex<Real>& value) {
+          power[bin.index] = unitary * model.intensity({value.re, value.im});
+        });
+    write<Real, Real>(power, y);
   }
 
-  void resample(const Dims& grid, const Array& y) override {
+  void resample(const Observation& y, const Dims& grid, const Array& out) override {
     const Dims& box = space_.problem.box;
     const Window lags = lags_within(box - filled(box.rank, 1));
     Buffer<Device, Complex<Real>> autocorrelation;
-    const auto data = space_.data.get();
-    const Real pedestal = space_.pedestal;
+    const auto data = Space::pixels_of(y);
+    const auto pedestal = static_cast<Real>(y.pedestal);
     // More pixels share the same total, as they would in a unitary transform.
-    const auto factor = static_cast<Real>(space_.scale / static_cast<double>(grid.count()));
+    const auto factor = static_cast<Real>(y.mean / static_cast<double>(grid.count()));
     space_.template transform<Real>().backward(
         [=] FP_KERNEL(Bin bin, Complex<Real>& value) {
           const Real stored = data[bin.index];
@@ -67,23 +75,38 @@ class MeasurementKernels final : public Measurement {
     Problem finer = space_.problem;
     finer.grid = grid;
     finer.center = filled(grid.rank, 0);
-    Workspace<Device, Real, Fast> target(finer, space_.device.argument());
-    const auto power = target.data.reserve(grid.count());
+    Space target(finer, space_.device.argument());
+    Block block;
+    const auto power = target.template renew<Real>(block, grid.count());
     space_.device.synchronize();
     target.template transform<Real>().forward(
         autocorrelation.get(), lags,
         [=] FP_KERNEL(Bin bin, Complex<Real>& value) { power[bin.index] = value.re; });
-    MeasurementKernels(target).write_data(y);
+    MeasurementKernels(target).template write<Real, Real>(power, out);
     target.device.synchronize();
   }
 
+  std::vector<double> fetch(const Observation& y) override {
+    std::vector<double> values(space_.pixels());
+    write<Real, double>(Space::pixels_of(y), host_array(values.data()));
+    for (double& value : values) {
+      value = (value + y.pedestal) * y.mean;
+      if (y.integers) value = std::nearbyint(value);
+    }
+    return values;
+  }
+
+  std::vector<double> fetch(const PixelMap& map) override {
+    std::vector<double> values(space_.pixels());
+    write<Fast, double>(Space::template view<Fast>(map.values), host_array(values.data()));
+    return values;
+  }
+
   template <class T>
-  Ptr<Device, T> blank_invalid(Ptr<Device, T> values, const Array& valid) {
+  Ptr<Device, T> blank_invalid(Ptr<Device, T> values, const Array& valid, Block& block) {
     const Index pixels = space_.pixels();
     const auto flags = space_.staging[1].template read<std::uint8_t>(space_.device, valid, pixels);
-    // The spectrum is idle until a solve begins, and at least this large.
-    space_.spectrum.reserve(pixels);
-    const auto blanked = Device::adopt(static_cast<T*>(space_.spectrum.address()));
+    const auto blanked = space_.template renew<T>(block, pixels);
     constexpr T kMissing = std::numeric_limits<T>::quiet_NaN();
     space_.device.for_each(pixels, [=] FP_KERNEL(Index i) {
       const T value = values[i];
@@ -93,7 +116,7 @@ class MeasurementKernels final : public Measurement {
   }
 
   template <class T>
-  DataSummary summarize(Ptr<Device, T> values) {
+  Observation summarize(Ptr<Device, T> values) {
     const auto [measured, total, infinite, fractional] =
         space_.device.template sum<4>(space_.pixels(), [=] FP_KERNEL(Index i) {
           const double value = values[i];
@@ -102,7 +125,7 @@ class MeasurementKernels final : public Measurement {
                          size > std::numeric_limits<double>::max() ? 1.0 : 0.0,
                          std::fabs(((size + 0x1p52) - 0x1p52) - size) > 0 ? 1.0 : 0.0};
         });
-    DataSummary summary;
+    Observation summary;
     summary.measured = static_cast<Index>(measured);
     summary.infinite = static_cast<Index>(infinite);
     summary.mean = total / measured;
@@ -124,17 +147,16 @@ class MeasurementKernels final : public Measurement {
   }
 
   template <class T>
-  void normalize(Ptr<Device, T> values, DataSummary& summary) {
+  void normalize(Ptr<Device, T> values, Observation& summary) {
     constexpr double kFlat = 0.25;
     const double pedestal = sample_contrast<T>(values, summary.mean) < kFlat ? 1 : 0;
-    space_.pedestal = static_cast<Real>(pedestal);
-    space_.scale = summary.mean;
+    summary.pedestal = pedestal;
 
     if (pixel_table_.empty()) tabulate_pixels<Device>(space_, pixel_table_);
     const auto by_position = pixel_table_.by_position();
     const auto by_line = pixel_table_.by_line();
     const Index length = space_.problem.grid[0];
-    const auto data = space_.data.reserve(space_.pixels());
+    const auto data = space_.template renew<Real>(summary.pixels, space_.pixels());
     const double level = pedestal * summary.mean;
     const double inverse = 1 / summary.mean;
     space_.device.for_each_tile(
@@ -151,22 +173,22 @@ class MeasurementKernels final : public Measurement {
     summary.mean_square = (summary.stored_rms * summary.stored_rms) + pedestal;
   }
 
-  void write_data(const Array& y) {
+  template <class From, class To>
+  void write(Ptr<Device, From> data, const Array& y) {
     if (pixel_table_.empty()) tabulate_pixels<Device>(space_, pixel_table_);
     const auto by_position = pixel_table_.by_position();
     const auto by_line = pixel_table_.by_line();
     const Index length = space_.problem.grid[0];
-    const auto data = space_.data.get();
-    const auto out = space_.staging[1].template target<Real>(y, space_.pixels());
+    const auto out = space_.staging[1].template target<To>(y, space_.pixels());
     space_.device.for_each_tile(
         length, space_.pixels() / length, [=] FP_KERNEL(Index position, Index line) {
           out[by_position[position] + by_line[line]] = data[(line * length) + position];
         });
-    space_.staging[1].template deliver<Real>(space_.device, y, space_.pixels());
+    space_.staging[1].template deliver<To>(space_.device, y, space_.pixels());
   }
 
  private:
-  Workspace<Device, Real, Fast>& space_;
+  Space& space_;
   SeparableTable<Device, Index> pixel_table_;
 };
 

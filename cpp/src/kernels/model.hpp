@@ -1,246 +1,237 @@
-// Cost, gradient, Gauss-Newton products, and the vector updates of conjugate gradients.
+// Cost, gradient and Gauss-Newton products.
 #pragma once
 
 #include <utility>
 
 #include "kernels/constraints.hpp"
-#include "kernels/misfit.hpp"
+#include "kernels/forward_model.hpp"
 
 namespace fastphase::kernels {
 
 template <class Device, class Real, class Fast>
 class ModelKernels final : public Model {
  public:
+  using Space = Workspace<Device, Real, Fast>;
   using FastVector = Ptr<Device, Complex<Fast>>;
 
-  ModelKernels(Workspace<Device, Real, Fast>& space, Constraints<Device, Real, Fast>& constraints)
-      : space_(space), constraints_(constraints) {}
+  ModelKernels(Space& space, Constraints<Device, Real, Fast>& constraints, Algebra& algebra)
+      : space_(space), constraints_(constraints), algebra_(algebra) {}
 
-  Fit evaluate(const Loss& loss, bool precise, bool linearize) override {
-    loss_ = loss;
-    if (loss.poisson) {
-      return precise ? evaluate_as<Real, true>(linearize) : evaluate_as<Fast, true>(linearize);
-    }
-    return precise ? evaluate_as<Real, false>(linearize) : evaluate_as<Fast, false>(linearize);
+  Fit evaluate(const Observation& y, const Estimate& x, const Loss& loss, bool precise) override {
+    return expand(y, x, loss, precise, false).fit;
   }
 
-  double multiply() override {
-    const auto direction = space_.vector(Vector::Direction);
-    const auto product = space_.vector(Vector::Product);
-    const auto scaled = space_.spectrum.get();
+  Linearization linearize(const Observation& y, const Estimate& x, const Loss& loss,
+                          bool precise) override {
+    return expand(y, x, loss, precise, true);
+  }
+
+  Linearization with_prior(Linearization model, double prior) override {
+    const double change = prior - model.loss.prior;
+    model.loss.prior = prior;
+    model.fit.cost += 0.5 * change * model.fit.rest_energy;
+    model.descent = algebra_.combine(1, model.descent, 0, {});
+    add_prior<Real>(model.at, Space::values_of(model.at), -change, Space::values_of(model.descent));
+    finish_descent(model);
+    return model;
+  }
+
+  Image multiply(const Linearization& model, const Vector& vector) override {
+    Image image;
+    const auto direction = Space::values_of(vector);
+    const auto product = space_.renew(image.vector, vector.size);
+    const auto scaled = Space::template view<Complex<Fast>>(model.field);
     const auto inverse = static_cast<Fast>(1 / pixels());
-    double curvature = space_.template transform<Fast>().template apply<1>(
-                           direction, space_.box,
-                           [=] FP_KERNEL(Bin bin, Complex<Fast>& value) {
-                             const Fast change = dot(scaled[bin.index], value);
-                             store(value, (inverse * change) * scaled[bin.index]);
-                             return Terms<Fast, 1>{change * change};
-                           },
-                           product, space_.box)[0] /
-                       pixels();
-    if (loss_.prior > 0) curvature += add_prior<Fast>(direction, loss_.prior, product);
-    if (space_.problem.options.fit_background) curvature -= project_background(direction, product);
-    constraints_.restrict(product);
-    return curvature;
+    image.inner = space_.template transform<Fast>().template apply<1>(
+                      direction, model.at.box,
+                      [=] FP_KERNEL(Bin bin, Complex<Fast>& value) {
+                        const Fast change = dot(scaled[bin.index], value);
+                        store(value, (inverse * change) * scaled[bin.index]);
+                        return Terms<Fast, 1>{change * change};
+                      },
+                      product, model.at.box)[0] /
+                  pixels();
+    if (model.loss.prior > 0) {
+      image.inner += add_prior<Fast>(model.at, direction, model.loss.prior, product);
+    }
+    if (fits_background()) {
+      const double along = algebra_.inner(model.background_coupling, vector);
+      const double share = along / model.background_curvature;
+      image.vector =
+          algebra_.combine(-share, model.background_coupling, 1, std::move(image.vector));
+      image.inner -= along * share;
+    }
+    constraints_.restrict(model, Space::values_of(image.vector));
+    return image;
   }
 
-  double advance(double length, bool first) override {
-    const auto direction = space_.vector(Vector::Direction);
-    const auto product = space_.vector(Vector::Product);
-    const auto residual = space_.vector(Vector::Residual);
-    const auto step = space_.vector(Vector::Step);
-    const auto factor = static_cast<Fast>(length);
-    combine(step, direction, factor, first ? 0 : 1);
-    return space_.device.template sum<1>(space_.elements(), [=] FP_KERNEL(Index i) {
-      const Complex<Fast> remaining = residual[i] - (factor * product[i]);
-      store(residual[i], remaining);
-      return Sums<1>{abs2(cast<double>(remaining))};
-    })[0];
-  }
-
-  void turn(Vector source, double weight) override {
-    combine(space_.vector(Vector::Direction), space_.vector(source), 1, static_cast<Fast>(weight));
-  }
-
-  double move(double step, double residual, bool checkpoint) override {
-    const auto from = space_.x.get();
-    const auto to = checkpoint ? previous_.reserve(space_.problem.box.count()) : from;
-    // A vector with no weight may hold anything, so it is not read.
-    const auto first = space_.vector(step != 0 ? Vector::Step : Vector::Residual);
-    const auto second = residual != 0 ? space_.vector(Vector::Residual) : first;
-    const auto a = static_cast<Real>(step);
-    const auto b = static_cast<Real>(residual);
-    const Index spot = space_.spot();
-    const Real bend = step == 1 ? bend_for_background() : 1;
-    const auto [squared] = space_.device.template sum<1>(space_.elements(), [=] FP_KERNEL(Index i) {
+  Move move(Estimate x, double length, const Vector& step, const Vector& extra) override {
+    const Real bend = length == 1 ? bend_for_background(x, step) : 1;
+    const auto from = Space::values_of(x);
+    const auto to = space_.renew(x);
+    const auto first = Space::values_of(step);
+    const auto second = extra.values ? Space::values_of(extra) : first;
+    const auto a = static_cast<Real>(length);
+    const auto b = static_cast<Real>(extra.values ? length : 0);
+    const Index anchor = x.anchor();
+    const auto [length2] = space_.device.template sum<1>(x.elements(), [=] FP_KERNEL(Index i) {
       const Complex<Real> change =
-          (i == spot ? 1 : bend) * ((a * cast<Real>(first[i])) + (b * cast<Real>(second[i])));
+          (i == anchor ? 1 : bend) * ((a * cast<Real>(first[i])) + (b * cast<Real>(second[i])));
       store(to[i], from[i] + change);
       return Sums<1>{abs2(cast<double>(change))};
     });
-    if (checkpoint) std::swap(space_.x, previous_);
-    if (constraints_.real()) constraints_.project_object();
-    return squared;
+    if (constraints_.real() || x.profile) constraints_.project(x);
+    return {std::move(x), length2};
   }
 
-  void undo_move() override { std::swap(space_.x, previous_); }
-
-  double randomize() override {
-    const auto residual = space_.vector(Vector::Residual);
-    space_.device.for_each_scalar(space_.elements(), 4, [=] FP_KERNEL(Index i) {
-      residual[i] = {math::uniform(1, i) < 0.5 ? Fast(-1) : Fast(1),
-                     math::uniform(2, i) < 0.5 ? Fast(-1) : Fast(1)};
+  Image white_noise(const Linearization& model) override {
+    Image noise;
+    const auto values = space_.renew(noise.vector, model.at.elements());
+    space_.device.for_each_scalar(model.at.elements(), 4, [=] FP_KERNEL(Index i) {
+      values[i] = {math::uniform(1, i) < 0.5 ? Fast(-1) : Fast(1),
+                   math::uniform(2, i) < 0.5 ? Fast(-1) : Fast(1)};
     });
-    constraints_.restrict(residual);
-    return inner(residual, residual);
+    constraints_.restrict(model, values);
+    noise.inner = algebra_.inner(noise.vector, noise.vector);
+    return noise;
   }
 
-  template <class T, bool Poisson>
-  Fit evaluate_as(bool linearize) {
-    const bool fit_background = space_.problem.options.fit_background;
-    if (fit_background) update_background<T, Poisson>();
-    const Sums<3> sums = linearize ? sweep<T, Poisson>() : sum_misfit<T, Poisson>();
-    Fit fit{sums[0] / (4 * pixels()), sums[1], sums[2]};
-    fit.background = space_.background;
-    fit.rest_energy = space_.rest_energy();
-    fit.cost += 0.5 * loss_.prior * fit.rest_energy;
-    if (linearize) {
-      const auto descent = space_.vector(Vector::Residual);
-      if (loss_.prior > 0) add_prior<Real>(space_.x.get(), -loss_.prior, descent);
-      constraints_.choose_free_elements(descent);
-      constraints_.restrict(descent);
-      fit.gradient_norm2 = inner(descent, descent);
-      if (fit_background) linearize_background<Poisson>();
+  Linearization expand(const Observation& y, const Estimate& x, const Loss& loss, bool precise,
+                       bool derivatives) {
+    Linearization model;
+    model.at = x;
+    model.loss = loss;
+    if (loss.poisson) {
+      precise ? expand_as<Real, true>(y, model, derivatives)
+              : expand_as<Fast, true>(y, model, derivatives);
+    } else {
+      precise ? expand_as<Real, false>(y, model, derivatives)
+              : expand_as<Fast, false>(y, model, derivatives);
     }
-    return fit;
+    return model;
   }
 
   template <class T, bool Poisson>
-  Sums<3> sum_misfit() {
-    const auto pixel = pixel_model<T, Poisson>();
-    const auto data = space_.data.get();
+  void expand_as(const Observation& y, Linearization& model, bool derivatives) {
+    if (fits_background()) fit_background<T, Poisson>(y, model);
+    const Sums<3> sums =
+        derivatives ? sweep<T, Poisson>(y, model) : sum_misfit<T, Poisson>(y, model);
+    Fit& fit = model.fit;
+    fit = {sums[0] / (4 * pixels()), sums[1], sums[2], constraints_.rest_energy(model.at),
+           model.at.background};
+    fit.cost += 0.5 * model.loss.prior * fit.rest_energy;
+    if (!derivatives) return;
+    if (model.loss.prior > 0) {
+      add_prior<Real>(model.at, Space::values_of(model.at), -model.loss.prior,
+                      Space::values_of(model.descent));
+    }
+    constraints_.choose_movable(model);
+    finish_descent(model);
+    if (fits_background()) linearize_background<Poisson>(y, model);
+  }
+
+  template <class T, bool Poisson>
+  Sums<3> sum_misfit(const Observation& y, const Linearization& model) {
+    const PixelCost<T, Fast, Poisson> pixel(model.at, model.loss.variance);
+    const auto data = Space::pixels_of(y);
     return space_.template transform<T>().template forward<3>(
-        space_.x.get(), space_.box, [=] FP_KERNEL(Bin bin, Complex<T>& value) {
+        Space::values_of(model.at), model.at.box, [=] FP_KERNEL(Bin bin, Complex<T>& value) {
           const auto terms = pixel({value.re, value.im}, static_cast<T>(data[bin.index]));
           const T square = terms.residual * terms.residual;
           return Terms<T, 3>{terms.cost, terms.weight * square, square};
         });
   }
 
-  /// The misfit, its descent direction, and X sqrt(2w), which is all that a product needs.
+  /// The misfit, its descent direction, and the field for products.
   template <class T, bool Poisson>
-  Sums<3> sweep() {
-    const auto pixel = pixel_model<T, Poisson>();
-    const auto data = space_.data.get();
-    const auto scaled = space_.spectrum.reserve(space_.pixels());
+  Sums<3> sweep(const Observation& y, Linearization& model) {
+    const PixelCost<T, Fast, Poisson> pixel(model.at, model.loss.variance);
+    const auto data = Space::pixels_of(y);
+    const auto scaled = space_.template renew<Complex<Fast>>(model.field, space_.pixels());
     const auto inverse = static_cast<T>(1 / pixels());
     return space_.template transform<T>().template apply<3>(
-        space_.x.get(), space_.box,
+        Space::values_of(model.at), model.at.box,
         [=] FP_KERNEL(Bin bin, Complex<T>& value) {
           const auto terms = pixel({value.re, value.im}, static_cast<T>(data[bin.index]));
-          const Complex<T> whole{value.re + pixel.pedestal, value.im};
+          const Complex<T> whole = pixel.model.field({value.re, value.im});
           store(scaled[bin.index], std::sqrt(2 * terms.weight) * cast<Fast>(whole));
           store(value, (-inverse * terms.weight * terms.residual) * whole);
           const T square = terms.residual * terms.residual;
           return Terms<T, 3>{terms.cost, terms.weight * square, square};
         },
-        space_.vector(Vector::Residual), space_.box);
+        space_.renew(model.descent, model.at.elements()), model.at.box);
   }
 
-  /// Adds weight * rest of `source` to `target`. Returns that term's product with `source`.
+  /// Adds weight * the sample's part of `source` to `target`. Returns that term's product with it.
   template <class T>
-  double add_prior(Ptr<Device, Complex<T>> source, double weight, FastVector target) {
-    const Index spot = space_.spot();
+  double add_prior(const Estimate& x, Ptr<Device, Complex<T>> source, double weight,
+                   FastVector target) {
+    const SampleTest<Device> in_sample(x);
     const auto prior = static_cast<Fast>(weight);
-    return space_.device.template sum<1>(space_.elements(), [=] FP_KERNEL(Index i) {
-      const Complex<Fast> pull = (i == spot ? 0 : prior) * cast<Fast>(source[i]);
+    return space_.device.template sum<1>(x.elements(), [=] FP_KERNEL(Index i) {
+      const Complex<Fast> pull = (in_sample(i) ? prior : 0) * cast<Fast>(source[i]);
       store(target[i], target[i] + pull);
       return Sums<1>{dot(cast<double>(pull), cast<double>(source[i]))};
     })[0];
   }
 
-  /// The background is eliminated: it is set to its best value at every x.
+  /// The background is eliminated: it is set to its best value at every x. A likelihood's weights
+  /// depend on it, so that takes a few of Newton's steps.
   template <class T, bool Poisson>
-  void update_background() {
-    const auto pixel = pixel_model<T, Poisson>();
-    const auto data = space_.data.get();
-    const auto [excess, weight] = space_.template transform<T>().template forward<2>(
-        space_.x.get(), space_.box, [=] FP_KERNEL(Bin bin, Complex<T>& value) {
-          const auto terms = pixel({value.re, value.im}, static_cast<T>(data[bin.index]));
-          return Sums<2>{terms.weight * terms.residual, terms.weight};
-        });
-    space_.background -= excess / weight;
-  }
-
-  /// Eliminating it takes coupling * coupling^T / curvature off the Hessian.
-  template <bool Poisson>
-  void linearize_background() {
-    const auto pixel = pixel_model<Fast, Poisson>();
-    const auto data = space_.data.get();
-    const auto inverse = static_cast<Fast>(1 / pixels());
-    const auto [weight] = space_.template transform<Fast>().template apply<1>(
-        space_.x.get(), space_.box,
-        [=] FP_KERNEL(Bin bin, Complex<Fast>& value) {
-          const auto terms = pixel({value.re, value.im}, static_cast<Fast>(data[bin.index]));
-          store(value,
-                (inverse * terms.weight) * Complex<Fast>{value.re + pixel.pedestal, value.im});
-          return Sums<1>{terms.weight};
-        },
-        background_coupling_.reserve(space_.elements()), space_.box);
-    background_curvature_ = weight / (2 * pixels());
-  }
-
-  /// target = a * source + b * target, where b = 0 ignores whatever target held.
-  void combine(FastVector target, FastVector source, Fast a, Fast b) {
-    if (b == 0) {
-      space_.device.for_each(space_.elements(),
-                             [=] FP_KERNEL(Index i) { store(target[i], a * source[i]); });
-    } else {
-      space_.device.for_each(space_.elements(), [=] FP_KERNEL(Index i) {
-        store(target[i], (a * source[i]) + (b * target[i]));
-      });
+  void fit_background(const Observation& y, Linearization& model) {
+    constexpr int kMostSteps = Poisson ? 8 : 1;
+    constexpr double kNegligibleGain = 1e-4;
+    const auto data = Space::pixels_of(y);
+    for (int step = 0; step < kMostSteps; ++step) {
+      const PixelCost<T, Fast, Poisson> pixel(model.at, model.loss.variance);
+      const auto [excess, weight, cost] = space_.template transform<T>().template forward<3>(
+          Space::values_of(model.at), model.at.box, [=] FP_KERNEL(Bin bin, Complex<T>& value) {
+            const auto terms = pixel({value.re, value.im}, static_cast<T>(data[bin.index]));
+            return Sums<3>{terms.weight * terms.residual, terms.weight, terms.cost};
+          });
+      model.at.background -= excess / weight;
+      if (!(excess * excess / weight > kNegligibleGain * cost)) break;
     }
   }
 
-  double inner(FastVector a, FastVector b) {
-    return space_.device.template sum<1>(space_.elements(), [=] FP_KERNEL(Index i) {
-      return Sums<1>{dot(cast<double>(a[i]), cast<double>(b[i]))};
-    })[0];
+  template <bool Poisson>
+  void linearize_background(const Observation& y, Linearization& model) {
+    const PixelCost<Fast, Fast, Poisson> pixel(model.at, model.loss.variance);
+    const auto data = Space::pixels_of(y);
+    const auto inverse = static_cast<Fast>(1 / pixels());
+    const auto [weight] = space_.template transform<Fast>().template apply<1>(
+        Space::values_of(model.at), model.at.box,
+        [=] FP_KERNEL(Bin bin, Complex<Fast>& value) {
+          const auto terms = pixel({value.re, value.im}, static_cast<Fast>(data[bin.index]));
+          store(value, (inverse * terms.weight) * pixel.model.field({value.re, value.im}));
+          return Sums<1>{terms.weight};
+        },
+        space_.renew(model.background_coupling, model.at.elements()), model.at.box);
+    model.background_curvature = weight / (2 * pixels());
   }
 
  private:
   [[nodiscard]] double pixels() const { return static_cast<double>(space_.pixels()); }
+  [[nodiscard]] bool fits_background() const { return space_.problem.options.fit_background; }
 
-  template <class T, bool Poisson>
-  [[nodiscard]] PixelModel<T, Fast, Poisson> pixel_model() const {
-    return {static_cast<T>(space_.pedestal), static_cast<T>(space_.background),
-            static_cast<Fast>(loss_.variance.slope), static_cast<Fast>(loss_.variance.offset)};
+  void finish_descent(Linearization& model) {
+    constraints_.restrict(model, Space::values_of(model.descent));
+    model.descent_norm2 = algebra_.inner(model.descent, model.descent);
   }
 
   // With a free background, y fixes the product of the spot and the rest far better than either.
   // Scaling the rest's step by this keeps that product linear in the step, and the valley straight.
-  Real bend_for_background() {
-    if (!space_.problem.options.fit_background || space_.pedestal == 0) return 1;
-    const Index spot = space_.spot();
-    const Real height =
-        space_.pedestal + space_.template peek<Complex<Real>>(space_.x.get(), spot).re;
-    const Real rise = space_.template peek<Complex<Fast>>(space_.vector(Vector::Step), spot).re;
+  Real bend_for_background(const Estimate& x, const Vector& step) {
+    if (!fits_background() || x.pedestal == 0 || x.wide_reference) return 1;
+    const Real height = static_cast<Real>(x.pedestal) +
+                        space_.template peek<Complex<Real>>(Space::values_of(x), x.anchor()).re;
+    const Real rise = space_.template peek<Complex<Fast>>(Space::values_of(step), x.anchor()).re;
     return height > 0 && 2 * rise > -height ? height / (height + rise) : 1;
   }
 
-  double project_background(FastVector direction, FastVector product) {
-    const double along = inner(background_coupling_.get(), direction);
-    const double share = along / background_curvature_;
-    combine(product, background_coupling_.get(), static_cast<Fast>(-share), 1);
-    return along * share;
-  }
-
-  Workspace<Device, Real, Fast>& space_;
+  Space& space_;
   Constraints<Device, Real, Fast>& constraints_;
-  Loss loss_;
-  Buffer<Device, Complex<Real>> previous_;
-  Buffer<Device, Complex<Fast>> background_coupling_;
-  double background_curvature_ = 1;
+  Algebra& algebra_;
 };
 
 }  // namespace fastphase::kernels

@@ -2,6 +2,7 @@
 // component at lag m / 2 is noise alone.
 #pragma once
 
+#include "kernels/forward_model.hpp"
 #include "kernels/taper.hpp"
 
 namespace fastphase::kernels {
@@ -9,38 +10,40 @@ namespace fastphase::kernels {
 template <class Device, class Real, class Fast>
 class NoiseProbeKernels final : public NoiseProbe {
  public:
-  explicit NoiseProbeKernels(Workspace<Device, Real, Fast>& space) : space_(space) {}
+  using Space = Workspace<Device, Real, Fast>;
 
-  NoiseSample sample_data(int axis, const Variance& variance, Index lines) override {
-    const auto [freedom, scales, logs] = sum_lines(axis, variance, lines, false);
-    return {freedom > 0 ? scales / freedom : 0, freedom};
-  }
+  explicit NoiseProbeKernels(Space& space) : space_(space) {}
 
-  void take_residual() override {
-    const auto data = space_.data.get();
-    const auto residual = residual_.reserve(space_.pixels());
-    const Real pedestal = space_.pedestal;
-    const auto background = static_cast<Real>(space_.background);
+  Residual residual(const Observation& y, const Estimate& x) override {
+    const auto data = Space::pixels_of(y);
+    Residual residual;
+    const auto values = space_.template renew<Real>(residual.values, space_.pixels());
+    const auto model = forward_model<Real>(x);
     space_.template transform<Real>().forward(
-        space_.x.get(), space_.box, [=] FP_KERNEL(Bin bin, Complex<Real>& value) {
-          residual[bin.index] =
-              (2 * pedestal * value.re) + abs2(value) + background - data[bin.index];
+        Space::values_of(x), x.box, [=] FP_KERNEL(Bin bin, Complex<Real>& value) {
+          values[bin.index] = model.intensity({value.re, value.im}) - data[bin.index];
         });
+    return residual;
   }
 
-  NoiseSample sample_residual(int axis, const Variance& variance, Index lines) override {
-    const auto [freedom, scales, logs] = sum_lines(axis, variance, lines, true);
+  NoiseSample sample(const Observation& y, const Residual& residual, int axis,
+                     const Variance& variance, Index lines) override {
+    const auto [freedom, scales, logs] = sum_lines(y, residual, axis, variance, lines);
+    if (freedom == 0) return {};
+    if (!residual.values) return {scales / freedom, freedom};
     // A mean of logarithms, since a line through a beamstop can be far off. It spreads 2.5 times as
     // much as a plain mean.
-    return {freedom > 0 ? std::exp(logs / freedom) : 0, freedom / 2.5};
+    return {std::exp(logs / freedom), freedom / 2.5};
   }
 
-  double misfit_within_reach(const Variance& variance) override {
-    const Window window = lags_within(space_.box.size - filled(space_.box.size.rank, 1));
-    const auto lags = lags_.reserve(window.size.count());
-    const auto data = space_.data.get();
-    const auto residual = residual_.get();
-    const double pedestal = space_.pedestal;
+  double misfit_within_reach(const Observation& y, const Residual& misfits, const Dims& box,
+                             const Variance& variance) override {
+    const Window window = lags_within(box - filled(box.rank, 1));
+    Block block;
+    const auto lags = space_.template renew<Complex<Fast>>(block, window.size.count());
+    const auto data = Space::pixels_of(y);
+    const auto residual = Space::template view<Real>(misfits.values);
+    const double pedestal = y.pedestal;
     space_.template transform<Fast>().backward(
         [=] FP_KERNEL(Bin bin, Complex<Fast>& value) {
           const double misfit = residual[bin.index];
@@ -55,10 +58,10 @@ class NoiseProbeKernels final : public NoiseProbe {
     return energy / static_cast<double>(space_.pixels());
   }
 
-  Variance regress(const Variance& variance) override {
-    const auto data = space_.data.get();
-    const auto residual = residual_.get();
-    const double pedestal = space_.pedestal;
+  Variance regress(const Observation& y, const Residual& misfits, const Variance& variance) override {
+    const auto data = Space::pixels_of(y);
+    const auto residual = Space::template view<Real>(misfits.values);
+    const double pedestal = y.pedestal;
     const auto [ones, firsts, seconds, squares, products] =
         space_.device.template sum<5>(space_.pixels(), [=] FP_KERNEL(Index i) {
           const bool measured = math::is_number(data[i]);
@@ -77,16 +80,17 @@ class NoiseProbeKernels final : public NoiseProbe {
   }
 
   /// The degrees of freedom, and the sums of the scale and of its logarithm.
-  Sums<3> sum_lines(int axis, const Variance& variance, Index most, bool of_residual) {
+  Sums<3> sum_lines(const Observation& y, const Residual& residual, int axis, const Variance& variance, Index most) {
+    const bool of_residual = residual.values != nullptr;
     const Dims& grid = space_.problem.grid;
     const Index length = grid[axis];
     const Index stride = axis == 0 ? 1 : grid.count(axis + 1, grid.rank) * grid[0];
     const Index all = space_.pixels() / length;
     const Index lines = smaller(all, most);
-    const auto data = space_.data.get();
-    const auto values = of_residual ? residual_.get() : data;
+    const auto data = Space::pixels_of(y);
+    const auto values = of_residual ? Space::template view<Real>(residual.values) : data;
     const auto wave = wave_along(axis);
-    const double pedestal = space_.pedestal;
+    const double pedestal = y.pedestal;
     // An even length gives a real sample, an odd one a complex sample. The biases are the means of
     // the logarithm of chi-squared.
     const double freedom = length % 2 == 0 ? 1 : 2;
@@ -115,7 +119,7 @@ class NoiseProbeKernels final : public NoiseProbe {
 
  private:
   Ptr<Device, Complex<double>> wave_along(int axis) {
-    if (!have_wave_[axis]) {
+    if (!waves_[axis]) {
       const Index length = space_.problem.grid[axis];
       std::vector<Complex<double>> wave(length);
       for (Index position = 0; position < length; ++position) {
@@ -124,17 +128,15 @@ class NoiseProbeKernels final : public NoiseProbe {
         const double angle = 2 * math::kPi * turns / static_cast<double>(length);
         wave[position] = {std::cos(angle), length % 2 == 0 ? 0 : std::sin(angle)};
       }
-      space_.upload(wave, waves_[axis]);
-      have_wave_[axis] = true;
+      Block block;
+      space_.upload(wave, block);
+      waves_[axis] = block;
     }
-    return waves_[axis].get();
+    return Space::template view<Complex<double>>(waves_[axis]);
   }
 
-  Workspace<Device, Real, Fast>& space_;
-  Buffer<Device, Real> residual_;
-  Buffer<Device, Complex<Fast>> lags_;
-  std::array<Buffer<Device, Complex<double>>, kMaxRank> waves_;
-  std::array<bool, kMaxRank> have_wave_{};
+  Space& space_;
+  std::array<Block, kMaxRank> waves_;
 };
 
 }  // namespace fastphase::kernels

@@ -3,7 +3,7 @@
 // Both are (1/4) sum W r^2 with r = |X|^2 - y: W = 1 for the plain loss, 1 / 2y for the normalised.
 #pragma once
 
-#include "kernels/constraints.hpp"
+#include "kernels/forward_model.hpp"
 
 namespace fastphase::kernels {
 
@@ -13,12 +13,10 @@ class ObjectiveKernels final : public Objective {
  public:
   using Values = Ptr<Device, Complex<Real>>;
 
-  explicit ObjectiveKernels(Workspace<Device, Real, Real>& space) : space_(space) {}
+  using Space = Workspace<Device, Real, Real>;
 
-  void configure(const ObjectiveOptions& options) override {
-    options_ = options;
-    current_ = false;
-  }
+  ObjectiveKernels(Space& space, Observation y, const ObjectiveOptions& options)
+      : space_(space), y_(std::move(y)), options_(options), box_(at_corner(space.problem.box)) {}
 
   double cost(const Array& x) override {
     move_to(x);
@@ -30,18 +28,18 @@ class ObjectiveKernels final : public Objective {
     const auto curvature = curvature_.get();
     const auto result = target(out);
     space_.template transform<Real>().apply(
-        space_.x.get(), space_.box,
+        x_.get(), box_,
         [=] FP_KERNEL(Bin bin, Complex<Real>& value) {
           store(value, curvature[bin.index] * Complex<Real>{value.re, value.im});
         },
-        result, space_.box);
-    finish(space_.x.get(), out);
+        result, box_);
+    finish(x_.get(), out);
   }
 
   void hessian_product(const Array& x, const Array& v, bool exact, const Array& out) override {
     move_to(x);
     const auto direction =
-        space_.staging[1].template read<Complex<Real>>(space_.device, v, space_.elements());
+        space_.staging[1].template read<Complex<Real>>(space_.device, v, box_.size.count());
     if (exact) {
       multiply<true>(direction, target(out));
     } else {
@@ -52,24 +50,24 @@ class ObjectiveKernels final : public Objective {
 
   template <bool Exact>
   void multiply(Values direction, Values result) {
-    const auto scaled = space_.spectrum.get();
+    const auto scaled = field_.get();
     const auto curvature = curvature_.get();
     space_.template transform<Real>().apply(
-        direction, space_.box,
+        direction, box_,
         [=] FP_KERNEL(Bin bin, Complex<Real>& value) {
           const Complex<Real> v{value.re, value.im};
           Complex<Real> product = dot(scaled[bin.index], v) * scaled[bin.index];
           if (Exact) product = product + (curvature[bin.index] * v);
           store(value, product);
         },
-        result, space_.box);
+        result, box_);
   }
 
   /// Optimisers ask for many products at one x, so its spectrum is kept until x changes.
   void move_to(const Array& array) {
-    const Index count = space_.elements();
+    const Index count = box_.size.count();
     const auto x = space_.staging[0].template read<Complex<Real>>(space_.device, array, count);
-    const auto held = space_.x.reserve(count);
+    const auto held = x_.reserve(count);
     if (current_) {
       const auto [changed] = space_.device.template sum<1>(count, [=] FP_KERNEL(Index i) {
         return Sums<1>{std::fabs(x[i].re - held[i].re) + std::fabs(x[i].im - held[i].im)};
@@ -87,30 +85,31 @@ class ObjectiveKernels final : public Objective {
     // Dark pixels are weighted as this share of the mean, or a zero would decide the fit alone.
     constexpr Real kDarkest = Real(1e-3);
     const auto pixels = static_cast<double>(space_.pixels());
-    const auto data = space_.data.get();
-    const auto scaled = space_.spectrum.reserve(space_.pixels());
+    const auto data = Space::pixels_of(y_);
+    const auto scaled = field_.reserve(space_.pixels());
     const auto curvature = curvature_.reserve(space_.pixels());
-    const Real pedestal = space_.pedestal;
+    const auto pedestal = static_cast<Real>(y_.pedestal);
+    const ForwardModel<Real> model{0, 0};
     const bool normalized = options_.normalized;
-    const auto unit = static_cast<Real>(1 / std::sqrt(pixels * space_.scale));
-    const auto level = static_cast<Real>((normalized ? 0.5 : space_.scale) / pixels);
+    const auto unit = static_cast<Real>(1 / std::sqrt(pixels * y_.mean));
+    const auto level = static_cast<Real>((normalized ? 0.5 : y_.mean) / pixels);
     const auto [sum] = space_.template transform<Real>().template forward<1>(
-        space_.x.get(), space_.box, [=] FP_KERNEL(Bin bin, Complex<Real>& value) {
+        x_.get(), box_, [=] FP_KERNEL(Bin bin, Complex<Real>& value) {
           const Real y = data[bin.index] + pedestal;
           const bool measured = math::is_number(y);
           const Complex<Real> whole = unit * Complex<Real>{value.re, value.im};
-          const Real residual = measured ? abs2(whole) - y : 0;
+          const Real residual = measured ? model.intensity(whole) - y : 0;
           const Real weight = measured ? level / (normalized ? larger(y, kDarkest) : 1) : 0;
           store(scaled[bin.index], std::sqrt(2 * weight) * whole);
           curvature[bin.index] = weight * residual;
           return Sums<1>{static_cast<double>(weight * residual) * residual};
         });
-    cost_ = 0.25 * sum * pixels * space_.scale;
+    cost_ = 0.25 * sum * pixels * y_.mean;
   }
 
  private:
   Values target(const Array& out) {
-    return space_.staging[2].template target<Complex<Real>>(out, space_.elements());
+    return space_.staging[2].template target<Complex<Real>>(out, box_.size.count());
   }
 
   Complex<Real> at_spot(Values values) {
@@ -118,7 +117,7 @@ class ObjectiveKernels final : public Objective {
   }
 
   [[nodiscard]] Index spot_index() const {
-    return options_.spot ? space_.box.size.flatten(*options_.spot) : 0;
+    return options_.spot ? box_.size.flatten(*options_.spot) : 0;
   }
 
   /// Adds the phase regulariser's term, which is linear in `argument`.
@@ -128,11 +127,15 @@ class ObjectiveKernels final : public Objective {
       value.im += static_cast<Real>(options_.phase_weight) * at_spot(argument).im;
       space_.template poke<Complex<Real>>(target(out), spot_index(), value);
     }
-    space_.staging[2].template deliver<Complex<Real>>(space_.device, out, space_.elements());
+    space_.staging[2].template deliver<Complex<Real>>(space_.device, out, box_.size.count());
   }
 
-  Workspace<Device, Real, Real>& space_;
+  Space& space_;
+  Observation y_;
   ObjectiveOptions options_;
+  Window box_;
+  Buffer<Device, Complex<Real>> x_;
+  Buffer<Device, Complex<Real>> field_;
   Buffer<Device, Real> curvature_;
   double cost_ = 0;
   bool current_ = false;

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "kernels/constraints.hpp"
+#include "kernels/forward_model.hpp"
 #include "kernels/taper.hpp"
 
 namespace fastphase::kernels {
@@ -22,169 +23,192 @@ inline Index fast_length(Index at_least) {
 template <class Device, class Real, class Fast>
 class PreconditionerKernels final : public Preconditioner {
  public:
-  PreconditionerKernels(Workspace<Device, Real, Fast>& space,
-                        Constraints<Device, Real, Fast>& constraints)
+  using Space = Workspace<Device, Real, Fast>;
+  using Values = Ptr<Device, Complex<Fast>>;
+
+  PreconditionerKernels(Space& space, Constraints<Device, Real, Fast>& constraints)
       : space_(space), constraints_(constraints) {}
 
-  Weakness update(double prior) override {
-    overlap_ = overlap_of(space_.box);
-    if (overlap_.size.count() == 1) return {};
-    choose_grid();
-    const double energy = space_.rest_energy();
+  Lift adapt(const Estimate& x, double prior) override {
+    const Window overlap = overlap_of(x.box);
+    if (overlap.size.count() == 1) return {};
+    const double energy = constraints_.rest_energy(x);
     if (!(energy > 0)) return {};
-    correlate_with_support(energy);
-    const auto [directions, compliance] = invert_losses(energy, prior);
+    Lift lift;
+    lift.grid = small_grid(x.box);
+    const Block kept = correlate_with_support(x, energy, lift);
+    const auto [directions, compliance, overlap_energy] =
+        invert_losses(x, kept, energy, prior, lift);
     if (directions == 0) return {};
+    lift.weakness = {static_cast<Index>(directions),
+                     std::sqrt(larger(compliance / directions, 1.0)), overlap_energy};
 
     // Gaussian white noise has a kurtosis of 2.
     constexpr double kColored = 3;
-    const auto spot = space_.template peek<Complex<Real>>(space_.x.get(), space_.spot());
-    whitened_ = transform_object(energy, cast<Fast>(spot)) > kColored;
-    if (whitened_) {
-      smooth_power(static_cast<Fast>(spot.re + space_.pedestal), energy,
-                   prior * compliance / directions);
+    const auto spot = space_.template peek<Complex<Real>>(Space::values_of(x), x.anchor());
+    if (transform_object(x, energy, cast<Fast>(spot), lift) > kColored) {
+      smooth_power(overlap, static_cast<Fast>(spot.re + x.pedestal), energy,
+                   prior * compliance / directions, lift);
     }
-    return {static_cast<Index>(directions), std::sqrt(larger(compliance / directions, 1.0))};
+    return lift;
   }
 
-  double apply() override {
-    const auto residual = space_.vector(Vector::Residual);
-    const auto product = space_.vector(Vector::Product);
-    const auto object = object_.get();
-    const auto phi = phi_.get();
-    const auto inverse = static_cast<Fast>(1 / static_cast<double>(grid_.count()));
-    transform_->apply(
-        residual, space_.box,
+  Image apply(const Lift& lift, const Linearization& model, const Vector& vector) override {
+    const Window& box = model.at.box;
+    const Window overlap = overlap_of(box);
+    auto& transform = transform_on(lift.grid);
+    Image image;
+    Block block;
+    const auto residual = Space::values_of(vector);
+    const auto product = space_.renew(image.vector, vector.size);
+    const auto object = Space::template view<Complex<Fast>>(lift.object);
+    const auto phi = space_.template renew<Complex<Fast>>(block, overlap.size.count());
+    const auto inverse = static_cast<Fast>(1 / static_cast<double>(lift.grid.count()));
+    transform.apply(
+        residual, box,
         [=] FP_KERNEL(Bin bin, Complex<Fast>& value) {
           store(value, {inverse * (conj(object[bin.index]) * value).im, 0});
         },
-        phi, overlap_);
-    scale_phi(!whitened_);
-    if (whitened_) {
-      const auto weights = whitening_.get();
-      transform_->apply(
-          phi, overlap_,
+        phi, overlap);
+    scale_phi(lift, phi, overlap, !lift.whitening);
+    if (lift.whitening) {
+      const auto weights = Space::template view<Fast>(lift.whitening);
+      transform.apply(
+          phi, overlap,
           [=] FP_KERNEL(Bin bin, Complex<Fast>& value) {
             store(value, {inverse * weights[bin.index] * value.re, 0});
           },
-          phi, overlap_);
-      scale_phi(false);
+          phi, overlap);
+      scale_phi(lift, phi, overlap, false);
     }
-    transform_->apply(
-        phi, overlap_,
+    transform.apply(
+        phi, overlap,
         [=] FP_KERNEL(Bin bin, Complex<Fast>& value) {
           const Fast angle = inverse * value.re;
           store(value, {-angle * object[bin.index].im, angle * object[bin.index].re});
         },
-        product, space_.box);
-    constraints_.restrict(product);
-    return space_.device.template sum<1>(space_.elements(), [=] FP_KERNEL(Index i) {
+        product, box);
+    constraints_.restrict(model, product);
+    image.inner = space_.device.template sum<1>(vector.size, [=] FP_KERNEL(Index i) {
       const Complex<Fast> lifted = product[i] + residual[i];
       store(product[i], lifted);
       return Sums<1>{dot(cast<double>(lifted), cast<double>(residual[i]))};
     })[0];
+    return image;
   }
 
-  void scale_phi(bool twice) {
-    const auto phi = phi_.get();
-    const auto gains = gains_.get();
-    space_.device.for_each(overlap_.size.count(), [=] FP_KERNEL(Index i) {
+  void scale_phi(const Lift& lift, Values phi, const Window& overlap, bool twice) {
+    const auto gains = Space::template view<Fast>(lift.gains);
+    space_.device.for_each(overlap.size.count(), [=] FP_KERNEL(Index i) {
       const Fast gain = gains[i];
       store(phi[i], (twice ? gain * gain : gain) * phi[i]);
     });
   }
 
-  /// Leaves in phi the share of the rest's energy that stays in the support under each shift.
-  void correlate_with_support(double energy) {
-    const auto x = space_.x.get();
-    const Index spot = space_.spot();
-    const auto scratch = space_.vector(Vector::Product);
-    const auto shares = object_.reserve(grid_.count());
+  /// The share of the rest's energy that stays in the support under each shift of the overlap.
+  Block correlate_with_support(const Estimate& estimate, double energy, Lift& lift) {
+    const auto x = Space::values_of(estimate);
+    const SampleTest<Device> in_sample(estimate);
+    const Window overlap = overlap_of(estimate.box);
+    auto& transform = transform_on(lift.grid);
+    Vector vector;
+    const auto scratch = space_.renew(vector, estimate.elements());
+    const auto shares = space_.template renew<Complex<Fast>>(lift.object, lift.grid.count());
     const auto inverse = static_cast<Real>(1 / energy);
-    space_.device.for_each(space_.elements(), [=] FP_KERNEL(Index i) {
+    space_.device.for_each(estimate.elements(), [=] FP_KERNEL(Index i) {
       const auto share = static_cast<Fast>(inverse * abs2(x[i]));
-      store(scratch[i], {i == spot ? 0 : share, 0});
+      store(scratch[i], {in_sample(i) ? share : 0, 0});
     });
-    const auto normalizer = static_cast<Fast>(1 / static_cast<double>(grid_.count()));
-    transform_->forward(scratch, space_.box, [=] FP_KERNEL(Bin bin, Complex<Fast>& value) {
+    const auto normalizer = static_cast<Fast>(1 / static_cast<double>(lift.grid.count()));
+    transform.forward(scratch, estimate.box, [=] FP_KERNEL(Bin bin, Complex<Fast>& value) {
       store(shares[bin.index], normalizer * conj(Complex<Fast>{value.re, value.im}));
     });
 
-    const auto allowed = constraints_.rule();
-    space_.device.for_each(space_.elements(), [=] FP_KERNEL(Index i) {
-      store(scratch[i], {!allowed.masked || allowed.mask[i] != 0 ? Fast(1) : Fast(0), 0});
+    const auto allowed = constraints_.rule(estimate);
+    space_.device.for_each(estimate.elements(), [=] FP_KERNEL(Index i) {
+      store(scratch[i], {!allowed.masked || allowed.mask[i] != kOutside ? Fast(1) : Fast(0), 0});
     });
-    transform_->apply(
-        scratch, space_.box,
+    Block kept;
+    transform.apply(
+        scratch, estimate.box,
         [=] FP_KERNEL(Bin bin, Complex<Fast>& value) {
           store(value, Complex<Fast>{value.re, value.im} * shares[bin.index]);
         },
-        phi_.reserve(overlap_.size.count()), overlap_);
+        space_.template renew<Complex<Fast>>(kept, overlap.size.count()), overlap);
+    return kept;
   }
 
-  /// Sets the gains D^-1/2. Returns the number of weak directions and the sum of 1 / D.
-  Sums<2> invert_losses(double energy, double prior) {
+  /// Sets the gains D^-1/2. Returns the number of weak directions, the sum of 1 / D, and the
+  /// sample's energy on the overlap.
+  Sums<3> invert_losses(const Estimate& estimate, const Block& shares, double energy, double prior,
+                        Lift& lift) {
     // The floor keeps a loose support, out of which nothing is pushed, from dividing by zero.
     const double least = 0.1 / static_cast<double>(space_.problem.grid.last());
-    const Window box = space_.box;
-    const Window overlap = overlap_;
+    const Window box = estimate.box;
+    const Window overlap = overlap_of(box);
     const Index last = overlap.size.count() - 1;
-    const auto kept = phi_.get();
-    const auto gains = gains_.reserve(last + 1);
-    const bool masked = space_.masked;
-    const auto mask = space_.mask.get();
-    return space_.device.template sum_rows<2>(overlap.size, [=] FP_KERNEL(Index row) {
+    const auto x = Space::values_of(estimate);
+    const SampleTest<Device> in_sample(estimate);
+    const auto kept = Space::template view<Complex<Fast>>(shares);
+    const auto gains = space_.template renew<Fast>(lift.gains, last + 1);
+    const bool masked = estimate.roles != nullptr;
+    const auto mask = Space::template view<std::uint8_t>(estimate.roles);
+    return space_.device.template sum_rows<3>(overlap.size, [=] FP_KERNEL(Index row) {
       const Dims shift = overlap.size.row_start(row) - overlap.origin;
       const Index ahead = box.size.flatten(box.origin + shift);
       const Index behind = box.size.flatten(box.origin - shift);
       const Index start = row * overlap.size.last();
       return [=](Index j) {
         const Index i = start + j;
-        const bool weak =
-            2 * i != last && (!masked || (mask[ahead + j] != 0 && mask[behind - j] != 0));
+        const bool weak = 2 * i != last &&
+                          (!masked || (is_free(mask[ahead + j]) && is_free(mask[behind - j])));
         const double lost = larger(1 - (0.5 * (kept[i].re + kept[last - i].re)), least);
         const double compliance = weak ? 1 / ((energy * lost) + prior) : 0;
         gains[i] = static_cast<Fast>(std::sqrt(compliance));
-        return Sums<2>{weak ? 1.0 : 0.0, compliance};
+        return Sums<3>{weak ? 1.0 : 0.0, compliance,
+                       weak && in_sample(ahead + j) ? abs2(cast<double>(x[ahead + j])) : 0};
       };
     });
   }
 
   /// Stores X on the small grid. Returns the kurtosis of the rest's spectrum.
-  double transform_object(double energy, Complex<Fast> stored_spot) {
-    const auto object = object_.get();
-    const auto pedestal = static_cast<Fast>(space_.pedestal);
+  double transform_object(const Estimate& x, double energy, Complex<Fast> stored_spot, Lift& lift) {
+    const auto object = Space::template view<Complex<Fast>>(lift.object);
+    const auto model = forward_model<Fast>(x);
     const auto inverse = static_cast<Fast>(1 / energy);
-    return transform_->template forward<1>(
-               space_.x.get(), space_.box,
+    return transform_on(lift.grid).template forward<1>(
+               Space::values_of(x), x.box,
                [=] FP_KERNEL(Bin bin, Complex<Fast>& value) {
-                 store(object[bin.index], {value.re + pedestal, value.im});
+                 store(object[bin.index], model.field({value.re, value.im}));
                  const Fast power = inverse * abs2(Complex<Fast>{value.re, value.im} - stored_spot);
                  return Sums<1>{power * power};
                })[0] /
-           static_cast<double>(grid_.count());
+           static_cast<double>(lift.grid.count());
   }
 
   /// Sets W from the rest's power spectrum, blurred to the resolution that phi has.
-  void smooth_power(Fast spot, double energy, double prior_share) {
-    Dims reach = grid_;
-    for (int axis = 0; axis < grid_.rank; ++axis) {
-      reach[axis] = smaller((grid_[axis] - 1) / 2, (8 * overlap_.size[axis]) / 5);
+  void smooth_power(const Window& overlap, Fast spot, double energy, double prior_share,
+                    Lift& lift) {
+    const Dims& grid = lift.grid;
+    Dims reach = grid;
+    for (int axis = 0; axis < grid.rank; ++axis) {
+      reach[axis] = smaller((grid[axis] - 1) / 2, (8 * overlap.size[axis]) / 5);
     }
     const Window window = lags_within(reach);
-    const auto object = object_.get();
-    const auto lags = power_lags_.reserve(window.size.count());
-    const auto inverse = static_cast<Fast>(1 / (energy * static_cast<double>(grid_.count())));
-    transform_->backward(
+    const auto object = Space::template view<Complex<Fast>>(lift.object);
+    Block block;
+    const auto lags = space_.template renew<Complex<Fast>>(block, window.size.count());
+    const auto inverse = static_cast<Fast>(1 / (energy * static_cast<double>(grid.count())));
+    transform_on(grid).backward(
         [=] FP_KERNEL(Bin bin, Complex<Fast>& value) {
           store(value, {inverse * abs2(object[bin.index] - Complex<Fast>{spot, 0}), 0});
         },
         lags, window);
     // A real phi meets the spectrum and its mirror image alike.
     taper_lags<Device, Fast>(space_.device, lags, window, true);
-    const auto weights = whitening_.reserve(grid_.count());
+    const auto weights = space_.template renew<Fast>(lift.whitening, grid.count());
     const auto floor = static_cast<Fast>(1e-4 + (prior_share / larger(1 - prior_share, 1e-3)));
-    transform_->forward(lags, window, [=] FP_KERNEL(Bin bin, Complex<Fast>& value) {
+    transform_on(grid).forward(lags, window, [=] FP_KERNEL(Bin bin, Complex<Fast>& value) {
       const Fast root = std::sqrt((1 + floor) / (larger(value.re, Fast(0)) + floor));
       weights[bin.index] = root * std::sqrt(root);
     });
@@ -192,28 +216,28 @@ class PreconditionerKernels final : public Preconditioner {
 
  private:
   /// The crop needs no more than n + overlap / 2 points to be free of aliasing.
-  void choose_grid() {
+  [[nodiscard]] Dims small_grid(const Window& box) const {
     Dims grid = space_.problem.grid;
     for (int axis = 0; axis < grid.rank; ++axis) {
-      grid[axis] = smaller(grid[axis], fast_length(space_.box.size[axis] + overlap_.origin[axis]));
+      grid[axis] = smaller(grid[axis], fast_length(box.size[axis] + overlap_of(box).origin[axis]));
     }
-    if (transform_ && grid == grid_) return;
-    transform_.reset();
-    grid_ = grid;
-    transform_ = std::make_unique<Transform<Device, Fast>>(space_.device, grid);
+    return grid;
   }
 
-  Workspace<Device, Real, Fast>& space_;
+  /// The last grid's plans are kept.
+  Transform<Device, Fast>& transform_on(const Dims& grid) {
+    if (!transform_ || grid != grid_) {
+      transform_.reset();
+      transform_ = std::make_unique<Transform<Device, Fast>>(space_.device, grid);
+      grid_ = grid;
+    }
+    return *transform_;
+  }
+
+  Space& space_;
   Constraints<Device, Real, Fast>& constraints_;
-  Window overlap_;
   Dims grid_;
-  bool whitened_ = false;
   std::unique_ptr<Transform<Device, Fast>> transform_;
-  Buffer<Device, Complex<Fast>> object_;
-  Buffer<Device, Complex<Fast>> phi_;
-  Buffer<Device, Complex<Fast>> power_lags_;
-  Buffer<Device, Fast> gains_;
-  Buffer<Device, Fast> whitening_;
 };
 
 }  // namespace fastphase::kernels

@@ -77,55 +77,68 @@ struct TableGeometry {
   }
 };
 
+/// A summed-area table of the lags' energy.
+struct LagTable {
+  TableGeometry geometry;
+  Block sums;
+  double excluded_count = 0;  ///< The spot's own lags.
+};
+
 template <class Device, class Real, class Fast>
 class SpotSearch {
  public:
-  SpotSearch(Workspace<Device, Real, Fast>& space, const LagArray<Device, Real, Fast>& lags)
-      : space_(space), lags_(lags) {}
+  using Space = Workspace<Device, Real, Fast>;
 
-  void score(const Dims& box) {
-    const Window& window = lags_.window();
-    geometry_ = {{lifted(window.size, 1), lifted(window.origin, 0)},
-                 lifted(box, 1),
-                 lags_.kind() == Lags::Edges ? 1 : 0};
-    rank_ = box.rank;
-    spots_ = geometry_.box;
-    spots_[0] = ceil_div(spots_[0], 2);
-    scores_.reserve(spots_.count());
+  explicit SpotSearch(Space& space) : space_(space) {}
 
-    sum_along_rows();
-    for (int axis = 0; axis < spots_.rank - 1; ++axis) sum_across(axis);
-    const Dims& size = geometry_.table.size;
-    total_ = space_.template peek<double>(table_.get(), size.count() - 1);
-    excluded_count_ = smaller<double>(geometry_.margin, size[0] - 1) + 0.5;
+  SpotScores score(const LagMap& lags, const Dims& box) {
+    LagTable table{{{lifted(lags.window.size, 1), lifted(lags.window.origin, 0)},
+                    lifted(box, 1),
+                    lags.kind == Lags::Edges ? 1 : 0},
+                   nullptr};
+    const Dims& size = table.geometry.table.size;
+    const Index margin = table.geometry.margin;
+    const auto sums = space_.template renew<double>(table.sums, size.count());
+    sum_along_rows(lags, table);
+    for (int axis = 0; axis < size.rank - 1; ++axis) sum_across(table, axis);
+    table.excluded_count = smaller<double>(margin, size[0] - 1) + 0.5;
     for (int axis = 1; axis < size.rank; ++axis) {
-      excluded_count_ *= static_cast<double>(smaller((2 * geometry_.margin) + 1, size[axis]));
+      table.excluded_count *= static_cast<double>(smaller((2 * margin) + 1, size[axis]));
     }
-    total_count_ =
-        (static_cast<double>(size[0]) - 0.5) * static_cast<double>(size.count(1, size.rank)) -
-        excluded_count_;
 
-    for (unsigned corner = 0; corner < 1U << (spots_.rank - 2U); ++corner) add_corner(corner);
-    if (lags_.kind() != Lags::Autocorrelation) convert_to_likelihood();
+    SpotScores scores{nullptr, table.geometry.box, box.rank};
+    scores.spots[0] = ceil_div(scores.spots[0], 2);
+    space_.template renew<double>(scores.values, scores.spots.count());
+    scores.total = space_.template peek<double>(sums, size.count() - 1);
+    scores.total_count =
+        ((static_cast<double>(size[0]) - 0.5) * static_cast<double>(size.count(1, size.rank))) -
+        table.excluded_count;
+    const bool convolve = lags.kind == Lags::Autocorrelation;
+    for (unsigned corner = 0; corner < 1U << (size.rank - 2U); ++corner) {
+      add_corner(table, corner, convolve, scores);
+    }
+    if (!convolve) convert_to_likelihood(table, scores);
+    return scores;
   }
 
-  std::optional<Candidate> take() {
+  std::optional<ScoredSpot> take(SpotScores& scores) {
     constexpr double kTaken = std::numeric_limits<double>::infinity();
-    const auto scores = scores_.get();
+    const auto values = Space::template view<double>(scores.values);
     const Minimum best =
-        space_.device.minimum(spots_.count(), [=] FP_KERNEL(Index i) { return scores[i]; });
+        space_.device.minimum(scores.spots.count(), [=] FP_KERNEL(Index i) { return values[i]; });
     if (best.value == kTaken) return std::nullopt;
-    space_.template poke<double>(scores, best.index, kTaken);
-    const Dims spot = spots_.unflatten(best.index);
-    const double no_spot = likelihood_score(0, 0, total_, total_count_);
-    return Candidate{rank_ == 1 ? Dims{1, {spot[1]}} : spot, (best.value - no_spot) / total_count_};
+    space_.template poke<double>(values, best.index, kTaken);
+    const Dims spot = scores.spots.unflatten(best.index);
+    const double no_spot = likelihood_score(0, 0, scores.total, scores.total_count);
+    return ScoredSpot{scores.rank == 1 ? Dims{1, {spot[1]}} : spot,
+                      (best.value - no_spot) / scores.total_count};
   }
 
-  double score_in_mask(const Dims& spot) {
+  double score_in_mask(const LagMap& map, const SpotScores& scores, const Dims& spot) {
     const Dims box = space_.problem.box;
-    const Window stored = lags_.window();
-    const auto lags = lags_.values();
-    const auto mask = space_.mask.get();
+    const Window stored = map.window;
+    const auto lags = Space::template view<Complex<Fast>>(map.values);
+    const auto mask = Space::template view<std::uint8_t>(space_.support());
     const Index own = box.flatten(spot);
     const auto [energy, count] = space_.device.template sum_rows<2>(box, [=] FP_KERNEL(Index row) {
       const Dims first = box.row_start(row);
@@ -139,16 +152,16 @@ class SpotSearch {
         return Sums<2>{share * abs2(lags[lag.start + (lag.step * j)]), share};
       };
     });
-    return likelihood_score(energy, count, total_, total_count_);
+    return likelihood_score(energy, count, scores.total, scores.total_count);
   }
 
   /// Fills the table with running sums along its rows, leaving out the spot's own lags.
-  void sum_along_rows() {
-    const Window window = geometry_.table;
-    const Index margin = geometry_.margin;
-    const bool magnitudes = lags_.kind() == Lags::Autocorrelation;
-    const auto lags = lags_.values();
-    const auto table = table_.reserve(window.size.count());
+  void sum_along_rows(const LagMap& map, const LagTable& target) {
+    const Window window = target.geometry.table;
+    const Index margin = target.geometry.margin;
+    const bool magnitudes = map.kind == Lags::Autocorrelation;
+    const auto lags = Space::template view<Complex<Fast>>(map.values);
+    const auto table = Space::template view<double>(target.sums);
     const Index columns = window.size.last();
     space_.device.for_each_scalar(window.size.rows(), columns, [=] FP_KERNEL(Index row) {
       const Dims lag = window.size.row_start(row) - window.origin;
@@ -168,13 +181,13 @@ class SpotSearch {
     });
   }
 
-  void sum_across(int axis) {
+  void sum_across(const LagTable& target, int axis) {
     constexpr Index kWidth = Device::kScanWidth;
-    const Dims& size = geometry_.table.size;
+    const Dims& size = target.geometry.table.size;
     const Index length = size[axis];
     const Index inner = size.count(axis + 1, size.rank);
     const Index strips = ceil_div(inner, kWidth);
-    const auto table = table_.get();
+    const auto table = Space::template view<double>(target.sums);
     space_.device.for_each_scalar(
         size.count(0, axis) * strips, length * kWidth, [=] FP_KERNEL(Index task) {
           const Index first = (task % strips) * kWidth;
@@ -187,12 +200,11 @@ class SpotSearch {
   }
 
   /// Adds one corner's term of the sum over U; for the box convolution, of minus that over B - w.
-  void add_corner(unsigned which) {
-    const TableGeometry geometry = geometry_;
-    const Dims spots = spots_;
-    const bool convolve = lags_.kind() == Lags::Autocorrelation;
-    const auto table = table_.get();
-    const auto scores = scores_.get();
+  void add_corner(const LagTable& source, unsigned which, bool convolve, const SpotScores& target) {
+    const TableGeometry geometry = source.geometry;
+    const Dims spots = target.spots;
+    const auto table = Space::template view<double>(source.sums);
+    const auto scores = Space::template view<double>(target.values);
     space_.device.for_each_row(spots, [=] FP_KERNEL(Index row) {
       const Dims spot = spots.row_start(row);
       const auto box = geometry.corner(Part::Box, spot, which);
@@ -216,13 +228,13 @@ class SpotSearch {
     });
   }
 
-  void convert_to_likelihood() {
-    const TableGeometry geometry = geometry_;
-    const Dims spots = spots_;
-    const auto scores = scores_.get();
-    const double total = total_;
-    const double total_count = total_count_;
-    const double excluded = excluded_count_;
+  void convert_to_likelihood(const LagTable& source, const SpotScores& target) {
+    const TableGeometry geometry = source.geometry;
+    const Dims spots = target.spots;
+    const auto scores = Space::template view<double>(target.values);
+    const double total = target.total;
+    const double total_count = target.total_count;
+    const double excluded = source.excluded_count;
     space_.device.for_each_row(spots, [=] FP_KERNEL(Index row) {
       const Dims spot = spots.row_start(row);
       const double box_rows = geometry.rows_in(Part::Box, spot);
@@ -246,17 +258,7 @@ class SpotSearch {
   }
 
  private:
-  Workspace<Device, Real, Fast>& space_;
-  const LagArray<Device, Real, Fast>& lags_;
-  TableGeometry geometry_{};
-  int rank_ = 0;
-  Dims spots_;
-  // Sums and counts are over half of the lags.
-  double total_ = 0;
-  double total_count_ = 0;
-  double excluded_count_ = 0;
-  Buffer<Device, double> table_;
-  Buffer<Device, double> scores_;
+  Space& space_;
 };
 
 }  // namespace fastphase::kernels

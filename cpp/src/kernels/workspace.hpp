@@ -1,9 +1,10 @@
-// The state that the kernels of one back end share.
+// The device, its memory and its transforms, which the kernels of one back end share.
 //
 // Kernels are written once, over a Device: its pointers, buffers, loops and Transform. A kernel's
 // lambda may capture only values, never `this`, and nvcc wants the function around it public.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <limits>
 #include <optional>
@@ -60,11 +61,47 @@ class Staging {
   Buffer<Device, std::uint8_t> bytes_;
 };
 
+/// Lends out a device's memory, and keeps what comes back for the next solve.
+template <class Device>
+class BlockPool {
+ public:
+  Block take(Index bytes) {
+    const Index size = size_class(bytes);
+    auto slot = std::find_if(slots_.begin(), slots_.end(), [size](const Slot& candidate) {
+      return candidate.size == size && candidate.buffer.use_count() == 1;
+    });
+    if (slot == slots_.end()) {
+      auto buffer = std::make_shared<Buffer<Device, std::uint8_t>>();
+      buffer->reserve(size);
+      slot = slots_.insert(slots_.end(), {size, std::move(buffer)});
+    }
+    return {slot->buffer, slot->buffer->address()};
+  }
+
+  /// Whether a block has no holder but this one and the pool.
+  static bool is_unshared(const Block& block) { return block.use_count() == 2; }
+
+ private:
+  struct Slot {
+    Index size;
+    std::shared_ptr<Buffer<Device, std::uint8_t>> buffer;
+  };
+
+  /// Four sizes an octave, so that frames whose boxes differ do not collect blocks without end.
+  static Index size_class(Index bytes) {
+    Index step = 64;
+    while (8 * step < bytes) step *= 2;
+    return larger(ceil_div(bytes, step), Index{1}) * step;
+  }
+
+  std::vector<Slot> slots_;
+};
+
 /// Real is the precision of x and y; Fast is that of everything that only steers the search.
 template <class Device, class Real, class Fast>
 struct Workspace {
   Workspace(const Problem& solved, int device_argument)
-      : problem(solved), device(device_argument), box(at_corner(solved.box)) {}
+      : problem(solved), device(device_argument) {}
 
   template <class T>
   Transform<Device, T>& transform() {
@@ -73,15 +110,50 @@ struct Workspace {
     return *slot;
   }
 
-  Ptr<Device, Complex<Fast>> vector(Vector name) {
-    return vectors[static_cast<std::size_t>(name)].reserve(problem.box.count());
+  template <class T>
+  static Ptr<Device, T> view(const Block& block) {
+    return Device::adopt(static_cast<T*>(block.get()));
+  }
+  static Ptr<Device, Real> pixels_of(const Observation& y) { return view<Real>(y.pixels); }
+  static Ptr<Device, Complex<Real>> values_of(const Estimate& x) {
+    return view<Complex<Real>>(x.values);
+  }
+  static Ptr<Device, Complex<Fast>> values_of(const Vector& vector) {
+    return view<Complex<Fast>>(vector.values);
+  }
+
+  /// Where to write a block's next contents: in place, unless it is null or shared. A view taken
+  /// before stays valid either way.
+  template <class T>
+  Ptr<Device, T> renew(Block& block, Index count) {
+    if (!BlockPool<Device>::is_unshared(block)) {
+      block = pool.take(count * static_cast<Index>(sizeof(T)));
+    }
+    return view<T>(block);
+  }
+  Ptr<Device, Complex<Real>> renew(Estimate& x) {
+    return renew<Complex<Real>>(x.values, problem.box.count());
+  }
+  Ptr<Device, Complex<Fast>> renew(Vector& vector, Index size) {
+    vector.size = size;
+    return renew<Complex<Fast>>(vector.values, problem.box.count());
+  }
+
+  /// An estimate's values, to be changed in part.
+  Ptr<Device, Complex<Real>> edit(Estimate& x) {
+    if (BlockPool<Device>::is_unshared(x.values)) return values_of(x);
+    const auto from = values_of(x);
+    const auto to = renew(x);
+    device.for_each(x.elements(), [=] FP_KERNEL(Index i) { store(to[i], from[i]); });
+    return to;
   }
 
   template <class T>
-  Ptr<Device, T> upload(const std::vector<T>& values, Buffer<Device, T>& buffer) {
+  Ptr<Device, T> upload(const std::vector<T>& values, Block& block) {
     const auto count = static_cast<Index>(values.size());
-    device.upload(values.data(), count, buffer.reserve(count));
-    return buffer.get();
+    block = pool.take(count * static_cast<Index>(sizeof(T)));
+    device.upload(values.data(), count, view<T>(block));
+    return view<T>(block);
   }
 
   template <class T>
@@ -96,40 +168,32 @@ struct Workspace {
     device.upload(&value, 1, array + index);
   }
 
-  double rest_energy() {
-    const auto values = x.get();
-    const Index own = spot();
-    return device.template sum<1>(elements(), [=] FP_KERNEL(Index i) {
-      const double energy = abs2(cast<double>(values[i]));
-      return Sums<1>{i == own ? 0 : energy};
-    })[0];
+  /// The roles of the problem's own support; null for a box.
+  const Block& support() {
+    if (!problem.mask.empty() && !uploaded_support) {
+      Block block;
+      upload(problem.mask, block);
+      uploaded_support = block;
+    }
+    return uploaded_support;
   }
 
   [[nodiscard]] Index pixels() const { return problem.grid.count(); }
-  [[nodiscard]] Index elements() const { return box.size.count(); }
-  [[nodiscard]] Index spot() const { return box.size.flatten(box.origin); }
 
   const Problem& problem;
   Device device;
+  BlockPool<Device> pool;
   std::tuple<std::optional<Transform<Device, float>>, std::optional<Transform<Device, double>>>
       transforms;
   std::array<Staging<Device>, 3> staging;
-
-  /// When y is nearly flat, 1 is taken off it and off the spot and put back analytically, so that
-  /// single precision keeps the digits of the rest. Otherwise 0.
-  Real pedestal = 0;
-  double scale = 1;           ///< The mean of the caller's y.
-  Buffer<Device, Real> data;  ///< y - pedestal in the spectrum's order; NaN where unmeasured.
-
-  Window box;                       ///< Its origin is the spot.
-  Buffer<Device, Complex<Real>> x;  ///< With the pedestal off its spot.
-  double background = 0;
-  bool masked = false;
-  Buffer<Device, std::uint8_t> mask;
-
-  Buffer<Device, Complex<Fast>> spectrum;
-  std::array<Buffer<Device, Complex<Fast>>, 4> vectors;
+  Block uploaded_support;
 };
+
+/// A frequency from 0 to length - 1, in cycles a pixel from -1/2 to 1/2.
+inline double signed_cycles(Index frequency, Index length) {
+  return static_cast<double>(2 * frequency < length ? frequency : frequency - length) /
+         static_cast<double>(length);
+}
 
 /// A function of frequency that is a sum or product over the axes, tabulated for a spectrum's Bin.
 template <class Device, class T>
@@ -157,18 +221,21 @@ class SeparableTable {
       }
       lines = std::move(longer);
     }
-    space.upload(along(0), positions_);
-    space.upload(lines, lines_);
+    filled_ = false;
+    by_position_ = space.upload(along(0), positions_);
+    by_line_ = space.upload(lines, lines_);
     filled_ = true;
   }
 
   [[nodiscard]] bool empty() const { return !filled_; }
-  [[nodiscard]] Ptr<Device, T> by_position() const { return positions_.get(); }
-  [[nodiscard]] Ptr<Device, T> by_line() const { return lines_.get(); }
+  [[nodiscard]] Ptr<Device, T> by_position() const { return by_position_; }
+  [[nodiscard]] Ptr<Device, T> by_line() const { return by_line_; }
 
  private:
-  Buffer<Device, T> positions_;
-  Buffer<Device, T> lines_;
+  Block positions_;
+  Block lines_;
+  Ptr<Device, T> by_position_{};
+  Ptr<Device, T> by_line_{};
   bool filled_ = false;
 };
 

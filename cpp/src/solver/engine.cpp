@@ -73,14 +73,12 @@ void Engine::measure(const Array& x, const Array& y) {
   uniform_backend().measurement().simulate(x, y);
 }
 
-double Engine::load_for_estimate(Backend& backend, const Array& y, const Array& valid) const {
-  return NoiseModel(backend, problem_, load_frame(backend, y, valid), {}, y.is_float).log_floor();
-}
-
 Shape Engine::find_spot(const Array& y, const Array& valid, std::optional<Lags> search) {
   Backend& used = backend(arithmetic_for(Method::Auto));
   const BackendScope scope(used);
-  SpotFinder finder(used, problem_, load_for_estimate(used, y, valid));
+  const Options defaults;
+  const Context context{used, problem_, defaults, load_frame(used, problem_, y, valid), {}};
+  SpotFinder finder(context, NoiseModel(context).log_floor());
   return problem_.callers_index(search ? finder.search(*search, problem_.box, 1).front().spot
                                        : finder.likeliest(problem_.box).front());
 }
@@ -89,8 +87,11 @@ void Engine::estimate(const Array& y, const Array& valid, const Shape& winding, 
   const Dims spot = problem_.position_in_box(winding);
   Backend& used = uniform_backend();
   const BackendScope scope(used);
-  SpotFinder(used, problem_, load_for_estimate(used, y, valid)).estimate({problem_.box, spot});
-  used.iterate().write({filled(spot.rank, 0), spot}, x);
+  const Options defaults;
+  const Context context{used, problem_, defaults, load_frame(used, problem_, y, valid), {}};
+  SpotFinder finder(context, NoiseModel(context).log_floor());
+  used.estimates().write(context.y, finder.schwarz_estimate({problem_.box, spot}),
+                         {filled(spot.rank, 0), spot}, x);
 }
 
 void Engine::resample(const Array& y, const Array& valid, const Shape& shape, const Array& out) {
@@ -101,8 +102,7 @@ void Engine::resample(const Array& y, const Array& valid, const Shape& shape, co
   }
   Backend& used = uniform_backend();
   const BackendScope scope(used);
-  load_frame(used, y, valid);
-  used.measurement().resample(grid, out);
+  used.measurement().resample(load_frame(used, problem_, y, valid), grid, out);
 }
 
 }  // namespace fastphase

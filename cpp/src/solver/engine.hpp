@@ -41,7 +41,6 @@ class Engine {
   Backend& backend(Arithmetic arithmetic);
   [[nodiscard]] Arithmetic arithmetic_for(Method method) const;
   Solve& current();
-  double load_for_estimate(Backend& backend, const Array& y, const Array& valid) const;
 
   Problem problem_;
   int device_;

@@ -1,22 +1,26 @@
 // What is known about a frame's noise, and what follows from it for the fit.
 #pragma once
 
-#include "backend.hpp"
+#include "solver/context.hpp"
 
 namespace fastphase {
 
 /// A pixel's variance is scale() * (slope * y + offset), with slope + offset = 1.
 class NoiseModel {
  public:
-  NoiseModel(Backend& backend, const Problem& problem, const DataSummary& data,
-             const Options& options, bool float_input);
+  explicit NoiseModel(const Context& context);
 
   /// Whether there is more to y's error than rounding.
   [[nodiscard]] bool noisy() const { return noisy_; }
-  /// False if y has no line to measure the noise on; it then counts as clean until a fit stalls.
+  /// False if y has no line to measure the noise on; until a fit stalls, it then counts as no more
+  /// than rounding.
   [[nodiscard]] bool known() const { return source_ != Source::Nothing; }
+  /// Whether the caller has said how much noise there is, which leaves no room for model error.
+  [[nodiscard]] bool stated() const { return source_ == Source::Caller; }
+  [[nodiscard]] bool counts_photons() const { return source_ == Source::Counts; }
   [[nodiscard]] double scale() const { return scale_; }
   [[nodiscard]] double rms() const;
+  [[nodiscard]] double deviation_at(double intensity) const;
   /// The variance of x along a direction of unit curvature.
   [[nodiscard]] double temperature() const;
   /// The misfit sqrt(2 cost) below which rounding may be all there is.
@@ -24,39 +28,40 @@ class NoiseModel {
   /// Below this, y says no more than that it is dark.
   [[nodiscard]] double log_floor() const;
 
-  /// The likelihood, with a Gaussian prior that expects `rest_energy` over `unknowns` real numbers.
-  [[nodiscard]] Loss loss(double rest_energy, double unknowns) const;
+  /// The likelihood, with no prior.
+  [[nodiscard]] Loss loss() const;
 
-  /// The misfit over what noise alone would leave, once `absorbed` directions have been fitted.
-  [[nodiscard]] double excess(const Fit& fit, double absorbed) const;
-  /// The range of excess that chance explains.
+  /// The weighted misfit that noise alone would leave, once `absorbed` directions have been fitted.
+  [[nodiscard]] double noise_misfit(double absorbed) const;
+  /// The range that chance explains of the excess, which is a fit's weighted misfit over that.
   [[nodiscard]] double most_excess() const;
   [[nodiscard]] double least_excess() const;
 
-  /// Whether the residual of the current x, in `box`, is clearly stronger at the lags an object
-  /// reaches than beyond. With much oversampling this sees what excess() cannot.
-  [[nodiscard]] bool leaves_signal(const Fit& fit, const Dims& box, double absorbed) const;
+  /// Whether the residual of x is clearly stronger at the lags an object
+  /// reaches than beyond. With much oversampling this sees what the excess cannot.
+  [[nodiscard]] bool leaves_signal(const Estimate& x, const Fit& fit, double absorbed) const;
 
-  /// Learns from the residual of the current x. True if the fit should be repeated.
-  bool learn(const Fit& fit, double absorbed);
+  /// Learns from the residual of x. True if the fit should be repeated.
+  bool learn(const Estimate& x, const Fit& fit, double absorbed);
 
  private:
   enum class Source : std::uint8_t { Nothing, Caller, Counts, Data, Residual };
 
   void measure_from_data();
+  void choose_shape();
+  bool read_off(const Residual& residual, const Fit& fit, double absorbed);
+  void regress_shape(const Residual& residual);
+  [[nodiscard]] bool measured() const;
   void set_shape(double slope, double offset);
   void set_counting(double photon);
   void adopt(const NoiseSample& sample);
-  [[nodiscard]] NoiseSample sample(bool of_residual, Index lines) const;
+  [[nodiscard]] NoiseSample sample(const Residual& residual, Index lines) const;
   [[nodiscard]] double chance_factor() const;
   [[nodiscard]] bool has_free_lag(int axis) const;
   /// 1, or with no free lag the factor by which the fit may have changed what is left there.
   [[nodiscard]] double doubt() const;
 
-  Backend* backend_;
-  const Problem* problem_;
-  DataSummary data_;
-  Noise kind_;
+  const Context* context_;
   double rounding_rms_;
   Variance shape_;
   Source source_ = Source::Nothing;

@@ -1,9 +1,10 @@
-// One frame's solve: works through the schedule until an attempt fits, one iteration per step().
+// One frame's solve, one iteration per step(): the policy names an attempt, the attempt gives a
+// candidate, and the assessor says what is still needed.
 #pragma once
 
-#include "solver/approach.hpp"
+#include "solver/defects/outliers.hpp"
 #include "solver/frame.hpp"
-#include "solver/verdict.hpp"
+#include "solver/policy.hpp"
 
 namespace fastphase {
 
@@ -24,51 +25,31 @@ class Solve {
   Result finish(const Array& x);
 
  private:
-  /// What an attempt came to.
-  struct Outcome {
-    Region region;
-    Fit fit;
-    Evidence evidence;
-    double noise_rms = 0;
-    double score = 0;  ///< The cost under a loss that all attempts share.
+  /// All that depends on which pixels are left out.
+  struct Search {
+    Search(const Context& context, const NoiseModel& first_noise, const Attempt& given);
+
+    NoiseModel noise;
+    SpotFinder finder;
+    Policy policy;
+    Assessor assessor;
+    std::optional<AttemptRun> run;
   };
 
-  /// False if the attempt does not apply to this frame.
-  bool begin(const Attempt& attempt, const Array& start);
-  /// False if the schedule has run out.
-  bool begin_next(const Array& start);
-  void begin_refinement();
-  void end_approach();
-  RefinementGoal refinement_goal();
+  Attempt read_start(const Array& start);
+  void begin_search(const NoiseModel& noise, const Attempt& given);
+  void begin_next_attempt();
+  /// Begins the search again if the best candidate shows other pixels to be bad.
+  bool revise_outliers();
   /// Moves past whatever has ended. False if the solve is over.
-  bool settle();
-  /// Judges the current attempt and keeps it if it is the best so far.
-  void conclude();
-  [[nodiscard]] double unknowns() const;
-  [[nodiscard]] double absorbed() const;
-  double estimate_error();
-  double inverse_trace_of_slack();
-  bool can_shift(double error);
-  Placement choose_placement(const Outcome& best);
+  bool has_work();
+  [[nodiscard]] std::optional<Ending> limit_reached() const;
 
-  Backend* backend_;
-  const Problem* problem_;
   Options options_;
-  Poll poll_;
-  DataSummary data_;
-  NoiseModel first_noise_;
-  NoiseModel noise_;
-  SpotFinder finder_;
-  Schedule schedule_;
-
-  Attempt attempt_;
-  double expected_rest_ = 0;
-  Loss loss_;
-  std::unique_ptr<Approach> approach_;
-  std::optional<TrustRegion> refinement_;
-  std::optional<Outcome> best_;
-  bool over_ = false;
-  Evidence::Ending ending_ = Evidence::Ending::Finished;
+  Context context_;
+  Outliers outliers_;
+  std::unique_ptr<Search> search_;
+  std::optional<Ending> ending_;
   Progress progress_;
   std::vector<double> history_;
 };

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fastphase import io, measure, plot, relative_error, retrieve
-from fastphase._types import Array
+from fastphase._internal.types import Array
 from fastphase.cli import _values
 from fastphase.cli._report import Exit, Report, size_text
 

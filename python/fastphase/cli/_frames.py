@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fastphase import io
-from fastphase._types import Array, Mask
+from fastphase._internal.types import Array, Mask
 from fastphase.cli import _values
 from fastphase.cli._report import Report, size_text
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fastphase import io
-from fastphase._types import Array
+from fastphase._internal.types import Array
 from fastphase.cli._report import Report, size_text
 from fastphase.io._contents import SeveralArraysError
 from fastphase.io._results import saved_statuses

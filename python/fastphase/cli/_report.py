@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from fastphase._result import Result
-from fastphase._types import Shape
+from fastphase._internal.result import Result
+from fastphase._internal.types import Shape
 from fastphase.io._results import verdict_of
 
 

@@ -11,19 +11,19 @@ Wherever an option takes a FILE, FILE::NAME picks one of its arrays.
 import argparse
 import time
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
 from fastphase import Plan, Progress, Result, io, plot
-from fastphase._types import Array, Method, Noise
+from fastphase._internal.options import option_table
+from fastphase._internal.types import Array
 from fastphase.cli import _stack, _values
 from fastphase.cli._frames import Frames
 from fastphase.cli._report import Exit, Report, progress, size_text
 
 _PLAN_OPTIONS = (
-    "center", "winding", "constraint", "precision", "tol", "max_iter", "threads", "device",
-    "verify", "method", "noise", "noise_level", "background",
+    "center", "winding", "constraint", "precision", "threads", "device", "verify", "background",
 )  # fmt: skip
 _INPUT_OPTIONS = ("input", "support", "valid", "invalid", "dark", "start")
 
@@ -45,13 +45,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--invalid", metavar="FILE", help="a mask that is non-zero where they are not")
     add("--dark", metavar="FILE|LEVEL", help="subtract a level, a frame or the mean of a stack")
     add("--saturation", type=float, metavar="LEVEL", help="leave out raw values from this one up")
-    add("--noise", choices=get_args(Noise), default="auto", help="its kind (default: auto)")
-    add(
-        "--noise-level",
-        type=float,
-        metavar="LEVEL",
-        help="its standard deviation, or for poisson the value of one photon (default: measured)",
-    )
     add("--background", action="store_true", help="fit an unknown flat background")
 
     add = parser.add_argument_group("the object").add_argument
@@ -65,15 +58,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--start", metavar="FILE", help="a first guess, for a single frame")
 
     add = parser.add_argument_group("the solver").add_argument
-    add(
-        "--method",
-        choices=get_args(Method),
-        default="auto",
-        help="one method alone, or auto (default)",
-    )
+    for option in option_table():
+        add(
+            "--" + option.name.replace("_", "-"),
+            type=str if option.choices else int if option.whole else float,
+            choices=tuple(option.choices) or None,
+            default=option.default,
+            metavar=None if option.choices else "N",
+            help=option.help,
+        )
     add("--precision", choices=("double", "single"), default="double", help="default: double")
-    add("--tol", type=float, help="relative error to stop at (default: 1e-8, or 1e-4 in single)")
-    add("--max-iter", type=int, metavar="N", help="a bound on the iterations of all stages")
     add("--threads", type=int, metavar="N", help="default: the CPUs this process may use")
     add("--device", default="cpu", help="cpu (default), cuda or cuda:1")
     add("--verify", action="store_true", help="check each result with the numpy reference")
@@ -123,7 +117,8 @@ def run(options: argparse.Namespace) -> Report:
     _check_combination(options)
     inputs = [getattr(options, name) for name in _INPUT_OPTIONS]
     _values.check_outputs([options.output], options.plot, options.overwrite, inputs)
-    plan_options = {name: getattr(options, name) for name in _PLAN_OPTIONS}
+    names = (*_PLAN_OPTIONS, *(option.name for option in option_table()))
+    plan_options = {name: getattr(options, name) for name in names}
     report = Report()
     began = time.perf_counter()
     with io.open_stack(options.input, options.dataset) as source:

@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from fastphase import io, measure
-from fastphase._devices import cpu_module
-from fastphase._types import Array
+from fastphase._internal.devices import cpu_module
+from fastphase._internal.types import Array
 from fastphase.cli import _values
 from fastphase.cli._report import Report, size_text
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fastphase import Plan, Result, Status, distributed
-from fastphase._extras import require
+from fastphase._internal.extras import require
 from fastphase.cli._frames import Frames
 from fastphase.cli._report import Exit, Report, progress
 from fastphase.io._journal import Journal

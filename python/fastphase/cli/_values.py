@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fastphase import io, plot
-from fastphase._types import Array, Center, Mask, Shape
+from fastphase._internal.types import Array, Center, Mask, Shape
 from fastphase.io import _writing
 
 _LARGEST_DISC_ELEMENTS = 2**30

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fastphase._types import Array, Mask, Shape
+from fastphase._internal.types import Array, Mask, Shape
 
 GIB = 2**30
 MOST_BYTES_AT_ONCE = 2 * GIB

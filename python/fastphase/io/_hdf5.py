@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from fastphase._extras import require
-from fastphase._types import Array, Mask
+from fastphase._internal.extras import require
+from fastphase._internal.types import Array, Mask
 from fastphase.io._contents import Contents, Entry, FormatError
 
 _MOST_LINKS = 100_000

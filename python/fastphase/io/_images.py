@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from fastphase._extras import require
-from fastphase._types import Array
+from fastphase._internal.extras import require
+from fastphase._internal.types import Array
 from fastphase.io import _contents
 from fastphase.io._contents import Contents, Entry, FormatError
 

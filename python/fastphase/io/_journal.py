@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from fastphase._result import Result
+from fastphase._internal.result import Result
 from fastphase.io._results import result_from, verdict_of
 from fastphase.io._writing import open_locked
 

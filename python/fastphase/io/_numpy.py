@@ -8,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from fastphase._types import Array, Shape
+from fastphase._internal.types import Array, Shape
 from fastphase.io import _contents
 from fastphase.io._contents import Contents, Entry, FormatError
 

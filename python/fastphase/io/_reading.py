@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from fastphase._types import Array, Shape
+from fastphase._internal.types import Array, Shape
 from fastphase.io import _contents, _formats
 from fastphase.io._contents import Contents, FormatError
 

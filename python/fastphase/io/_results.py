@@ -11,9 +11,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 import fastphase
-from fastphase._extras import require
-from fastphase._result import Result, Status
-from fastphase._types import Shape
+from fastphase._internal.extras import require
+from fastphase._internal.result import Result, Status
+from fastphase._internal.types import Shape
 from fastphase.io import _contents, _hdf5, _writing
 from fastphase.io._contents import FormatError
 from fastphase.io._reading import PathLike, blaming

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fastphase._types import Array
+from fastphase._internal.types import Array
 from fastphase.io import _contents
 from fastphase.io._contents import Contents, FormatError
 

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import ArrayLike
 
-from fastphase._extras import require
-from fastphase._types import Array, Shape
+from fastphase._internal.extras import require
+from fastphase._internal.types import Array, Shape
 from fastphase.io._contents import bytes_in
 from fastphase.io._reading import PathLike
 

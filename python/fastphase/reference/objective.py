@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from fastphase._types import Array, Shape, SupportLike
+from fastphase._internal.types import Array, Shape, SupportLike
 from fastphase.reference.transforms import adjoint, forward, support_mask
 
 

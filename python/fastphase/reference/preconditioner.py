@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastphase._types import Array, Mask, Shape
+from fastphase._internal.types import Array, Mask, Shape
 from fastphase.reference.transforms import crop, embed, reflect
 
 

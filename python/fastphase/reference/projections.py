@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from fastphase._types import Array, SupportLike
+from fastphase._internal.types import Array, SupportLike
 from fastphase.reference.transforms import crop, embed, support_mask
 
 

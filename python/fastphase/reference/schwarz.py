@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastphase._types import Array, Shape, SupportLike
+from fastphase._internal.types import Array, Shape, SupportLike
 from fastphase.reference.transforms import cepstrum, crop, embed, reflect, support_mask
 
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastphase._result import Result, Status
-from fastphase._types import Array, Shape, SupportLike
+from fastphase._internal.result import Result, Status
+from fastphase._internal.types import Array, Shape, SupportLike
 from fastphase.reference.objective import Objective
 from fastphase.reference.preconditioner import OverlapPreconditioner
 from fastphase.reference.schwarz import schwarz_estimate

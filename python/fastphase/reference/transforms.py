@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastphase._types import Array, Mask, Shape, SupportLike
+from fastphase._internal.types import Array, Mask, Shape, SupportLike
 
 
 def support_mask(support: SupportLike) -> Mask:

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from fastphase._types import Array, Mask, Shape, SupportLike
+from fastphase._internal.types import Array, Mask, Shape, SupportLike
 from fastphase.reference.transforms import cepstrum, crop, embed, reflect, support_mask
 
 Search = Literal["likelihood", "edges", "convolution"]

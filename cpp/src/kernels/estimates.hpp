@@ -1,0 +1,220 @@
+// Makes estimates, reads and writes them, and answers the solver's questions about them.
+#pragma once
+
+#include "kernels/constraints.hpp"
+
+namespace fastphase::kernels {
+
+template <class Device, class Real, class Fast>
+class EstimateKernels final : public Estimates {
+ public:
+  using Space = Workspace<Device, Real, Fast>;
+
+  EstimateKernels(Space& space, Constraints<Device, Real, Fast>& constraints)
+      : space_(space), constraints_(constraints) {}
+
+  Estimate lay_out(const Observation& y, const Window& box) override {
+    Estimate layout;
+    layout.box = box;
+    layout.pedestal = y.pedestal;
+    layout.roles = space_.support();
+    layout.free_elements = layout.roles ? space_.problem.supported : layout.elements();
+    return layout;
+  }
+
+  Estimate random(Estimate layout, double height, double energy, std::uint64_t seed) override {
+    const auto x = space_.renew(layout);
+    const Index anchor = layout.anchor();
+    const double size = std::sqrt(energy / static_cast<double>(layout.free_elements));
+    const Complex<Real> spot{static_cast<Real>(height - layout.pedestal), 0};
+    space_.device.for_each_scalar(layout.elements(), 8, [=] FP_KERNEL(Index i) {
+      x[i] = i == anchor ? spot
+                         : cast<Real>(size * math::phasor(2 * math::kPi * math::uniform(seed, i)));
+    });
+    constraints_.project(layout);
+    return layout;
+  }
+
+  Estimate read(const Observation& y, Estimate layout, const Array& x) override {
+    with_type_of(x, [&](auto type) { read_as<decltype(type)>(y, layout, x); });
+    add_to_anchor(layout, -layout.pedestal);
+    return layout;
+  }
+
+  void write(const Observation& y, const Estimate& estimate, const Placement& placement,
+             const Array& x) override {
+    with_type_of(x, [&](auto type) { write_as<decltype(type)>(y, estimate, placement, x); });
+  }
+
+  Estimate anchored(Estimate estimate, const Dims& anchor) override {
+    const Complex<double> value = element(estimate, anchor);
+    // A phase that is mere rounding is not worth a pass over x.
+    constexpr double kRounding = 8 * std::numeric_limits<Fast>::epsilon();
+    if (anchor != estimate.box.origin || value.re < 0 ||
+        std::fabs(value.im) > kRounding * value.re) {
+      add_to_anchor(estimate, estimate.pedestal);
+      const auto x = space_.edit(estimate);
+      const auto turn = cast<Real>(unwinding(value));
+      space_.device.for_each(estimate.elements(),
+                             [=] FP_KERNEL(Index i) { store(x[i], turn * x[i]); });
+      estimate.box.origin = anchor;
+      add_to_anchor(estimate, -estimate.pedestal);
+    }
+    constraints_.project(estimate);
+    return estimate;
+  }
+
+  Estimate blended(Estimate estimate, const Estimate& other, double share) override {
+    const auto from = Space::values_of(estimate);
+    const auto towards = Space::values_of(other);
+    const auto to = space_.renew(estimate);
+    const auto weight = static_cast<Real>(share);
+    space_.device.for_each(estimate.elements(), [=] FP_KERNEL(Index i) {
+      store(to[i], from[i] + (weight * (towards[i] - from[i])));
+    });
+    estimate.background += share * (other.background - estimate.background);
+    estimate.roles = other.roles;
+    estimate.free_elements = other.free_elements;
+    return estimate;
+  }
+
+  Dims brightest(const Estimate& estimate) override {
+    const auto x = Space::values_of(estimate);
+    const Index anchor = estimate.anchor();
+    const double pedestal = estimate.pedestal;
+    const auto allowed = constraints_.rule(estimate);
+    const Minimum best = space_.device.minimum(estimate.elements(), [=] FP_KERNEL(Index i) {
+      if (allowed.masked && allowed.mask[i] == kOutside) return 1.0;
+      return -abs2(cast<double>(x[i]) + Complex<double>{i == anchor ? pedestal : 0, 0});
+    });
+    return estimate.box.size.unflatten(best.index);
+  }
+
+  double magnitude(const Estimate& x, const Dims& position) override {
+    return std::sqrt(abs2(element(x, position)));
+  }
+
+  double rest_energy(const Estimate& x) override { return constraints_.rest_energy(x); }
+
+  double energy_pushed_out(const Estimate& estimate, int axis, int direction) override {
+    const Dims size = estimate.box.size;
+    const Index anchor = estimate.anchor();
+    const double pedestal = estimate.pedestal;
+    const auto x = Space::values_of(estimate);
+    const bool masked = estimate.roles != nullptr;
+    const auto mask = Space::template view<std::uint8_t>(estimate.roles);
+    Dims visited = size;
+    if (!masked) visited[axis] = 1;
+    return space_.device.template sum_scalar<1>(visited.count(), 8, [=] FP_KERNEL(Index visit) {
+      Dims at = visited.unflatten(visit);
+      if (!masked && direction > 0) at[axis] = size[axis] - 1;
+      const Index i = size.flatten(at);
+      at[axis] += direction;
+      if (size.contains(at) && mask[size.flatten(at)] != kOutside) return Sums<1>{};
+      return Sums<1>{abs2(cast<double>(x[i]) + Complex<double>{i == anchor ? pedestal : 0, 0})};
+    })[0];
+  }
+
+  double lean(const Estimate& estimate) override {
+    const auto x = Space::values_of(estimate);
+    const Index last = estimate.elements() - 1;
+    return space_.device.template sum_scalar<1>(last + 1, 1, [=] FP_KERNEL(Index i) {
+      return Sums<1>{static_cast<double>((2 * i) - last) * abs2(cast<double>(x[i]))};
+    })[0];
+  }
+
+  template <class T>
+  void read_as(const Observation& y, Estimate& estimate, const Array& array) {
+    const Dims canvas = space_.problem.canvas;
+    const Dims offset = space_.problem.box_offset;
+    const Ramp ramp(space_.problem, estimate.box);
+    const auto in =
+        space_.staging[0].template read<Complex<T>>(space_.device, array, canvas.count());
+    const auto x = space_.renew(estimate);
+    const double factor = 1 / unit(y);
+    space_.device.for_each_row(ramp.box.size, [=] FP_KERNEL(Index row) {
+      const Dims first = ramp.box.size.row_start(row);
+      const Index from = canvas.flatten(first + offset);
+      const Index to = row * ramp.box.size.last();
+      const double angle = ramp.angle(first);
+      const double slope = ramp.slope[first.rank - 1];
+      const bool flat = ramp.flat;
+      return [=](Index j) {
+        Complex<double> value = factor * cast<double>(in[from + j]);
+        if (!flat) value = value * math::phasor(angle + (slope * static_cast<int>(j)));
+        store(x[to + j], cast<Real>(value));
+      };
+    });
+  }
+
+  template <class T>
+  void write_as(const Observation& y, const Estimate& estimate, const Placement& placement, const Array& array) {
+    const Dims canvas = space_.problem.canvas;
+    const Dims size = estimate.box.size;
+    const Dims offset = space_.problem.box_offset + placement.offset;
+    const Dims spot = placement.flip ? size.mirror(placement.spot) : placement.spot;
+    const Ramp ramp(space_.problem, {size, spot});
+    const auto out = space_.staging[0].template target<Complex<T>>(array, canvas.count());
+    if (canvas != size) {
+      space_.device.for_each(canvas.count(), [=] FP_KERNEL(Index i) { store(out[i], {0, 0}); });
+    }
+
+    const Complex<double> bright = element(estimate, placement.spot);
+    const Complex<double> factor = unit(y) * unwinding(bright);
+    const auto x = Space::values_of(estimate);
+    const Index last = size.count() - 1;
+    const Index own = estimate.anchor();
+    const double pedestal = estimate.pedestal;
+    const bool flip = placement.flip;
+    const double imaginary = constraints_.real() ? 0 : 1;
+    space_.device.for_each_row(size, [=] FP_KERNEL(Index row) {
+      const Dims first = size.row_start(row);
+      const Index from = row * size.last();
+      const Index to = canvas.flatten(first + offset);
+      const double angle = ramp.angle(first);
+      const double slope = ramp.slope[first.rank - 1];
+      const bool flat = ramp.flat;
+      return [=](Index j) {
+        const Index i = flip ? last - from - j : from + j;
+        Complex<double> value =
+            factor * (cast<double>(x[i]) + Complex<double>{i == own ? pedestal : 0, 0});
+        if (flip) value = conj(value);
+        if (!flat) value = value * math::phasor(-angle - (slope * static_cast<int>(j)));
+        store(out[to + j], cast<T>(Complex<double>{value.re, imaginary * value.im}));
+      };
+    });
+    const auto height = static_cast<T>(unit(y) * std::sqrt(abs2(bright)));
+    space_.template poke<Complex<T>>(out, canvas.flatten(spot + offset), {height, 0});
+    space_.staging[0].template deliver<Complex<T>>(space_.device, array, canvas.count());
+  }
+
+ private:
+  /// One of our units of x, in the caller's.
+  [[nodiscard]] double unit(const Observation& y) const {
+    return std::sqrt(y.mean) * std::sqrt(static_cast<double>(space_.pixels()));
+  }
+
+  static Complex<double> unwinding(Complex<double> value) {
+    const double size = std::sqrt(abs2(value));
+    return size > 0 ? (1 / size) * conj(value) : Complex<double>{1, 0};
+  }
+
+  Complex<double> element(const Estimate& x, const Dims& position) {
+    const Index i = x.box.size.flatten(position);
+    auto value = cast<double>(space_.template peek<Complex<Real>>(Space::values_of(x), i));
+    if (i == x.anchor()) value.re += x.pedestal;
+    return value;
+  }
+
+  void add_to_anchor(Estimate& x, double amount) {
+    const auto values = space_.edit(x);
+    auto value = space_.template peek<Complex<Real>>(values, x.anchor());
+    value.re += static_cast<Real>(amount);
+    space_.template poke<Complex<Real>>(values, x.anchor(), value);
+  }
+
+  Space& space_;
+  Constraints<Device, Real, Fast>& constraints_;
+};
+
+}  // namespace fastphase::kernels

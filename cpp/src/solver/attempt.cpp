@@ -1,0 +1,151 @@
+#include "solver/attempt.hpp"
+
+namespace fastphase {
+namespace {
+
+// The error of a transform in single precision, over the norm of what it transforms.
+constexpr double kFastRounding = 1.5e-7;
+
+double default_tolerance(Precision precision) {
+  return precision == Precision::Single ? 1e-4 : 1e-8;
+}
+
+bool is_exact(const TrustRegion& refinement) {
+  return refinement.accuracy().within_tolerance() || refinement.accuracy().at_rounding_level();
+}
+
+}  // namespace
+
+AttemptRun::AttemptRun(const Context& context, const NoiseModel& noise, SpotFinder& finder,
+                       Attempt attempt)
+    : context_(&context),
+      noise_(noise),
+      attempt_(std::move(attempt)),
+      persistent_(attempt_.persistent) {
+  Estimate start = make_start(finder);
+  attempt_.given = {};
+  const ProjectionPlan& plan = attempt_.approach;
+  if (attempt_.start == Attempt::Start::Unveiling) {
+    const double level = finder.spot_level(attempt_.region.size);
+    expected_rest_ = 1 - level;
+    approach_ = make_unveiling(context, start, goal_for(start), level);
+  } else if (plan.steps == 0) {
+    if (noise_.noisy() || !noise_.known()) {
+      expected_rest_ = context.backend.estimates().rest_energy(start);
+    }
+    begin_refinement(std::move(start));
+  } else if (plan.method == Method::WirtingerFlow) {
+    approach_ = make_wirtinger_flow(context, start, plan.steps);
+  } else {
+    approach_ = make_projection_run(context, noise_, start, plan);
+  }
+}
+
+Estimate AttemptRun::make_start(SpotFinder& finder) {
+  const Window box{attempt_.region.size, attempt_.spot};
+  if (attempt_.start == Attempt::Start::Given) return attempt_.given;
+  if (attempt_.start == Attempt::Start::Schwarz) return finder.schwarz_estimate(box);
+
+  Estimates& estimates = context_->backend.estimates();
+  const Estimate layout = estimates.lay_out(context_->y, box);
+  if (attempt_.start == Attempt::Start::Random) {
+    const double typical = 1 / std::sqrt(static_cast<double>(layout.free_elements));
+    return estimates.random(layout, typical, 1, attempt_.seed);
+  }
+  const double level = std::min(finder.spot_level(box.size), 1.0);
+  const double rest = attempt_.start == Attempt::Start::RandomRest ? 1 - level : 0;
+  return estimates.random(layout, std::sqrt(level), rest, attempt_.seed);
+}
+
+bool AttemptRun::has_work() {
+  if (approach_) {
+    if (!approach_->done()) return true;
+    end_approach();
+  }
+  while (!attempt_.refine || refinement_->done()) {
+    if (is_exact(*refinement_)) return false;
+    const bool learnt = noise_.learn(refinement_->estimate(), refinement_->standing().fit,
+                                     absorbed(*refinement_));
+    if (!learnt) {
+      if (!persistent_ || !noise_.noisy() || excess(*refinement_) <= noise_.most_excess()) {
+        return false;
+      }
+      persistent_ = false;
+    }
+    begin_refinement(refinement_->estimate());
+  }
+  return true;
+}
+
+Progress AttemptRun::step() {
+  if (approach_) return {0, approach_->step(), approach_->stage()};
+  refinement_->iterate();
+  return {0, relative_residual(refinement_->standing().fit, context_->y), "refine"};
+}
+
+void AttemptRun::end_approach() {
+  Estimates& estimates = context_->backend.estimates();
+  Estimate x = approach_->estimate();
+  approach_.reset();
+  const Dims anchor = estimates.brightest(x);
+  x = estimates.anchored(std::move(x), anchor);
+  expected_rest_ = estimates.rest_energy(x);
+  begin_refinement(std::move(x));
+}
+
+void AttemptRun::begin_refinement(Estimate start) {
+  const RefinementGoal goal = goal_for(start);
+  refinement_.reset();
+  refinement_ = std::make_unique<TrustRegion>(*context_, context_->y, std::move(start), goal);
+}
+
+RefinementGoal AttemptRun::goal_for(const Estimate& x) const {
+  const PlanOptions& plan = context_->problem.options;
+  RefinementGoal goal{noise_.loss()};
+  goal.tolerance = context_->options.tolerance.value_or(default_tolerance(plan.precision));
+  goal.rounding_misfit = noise_.rounding_misfit();
+  goal.fast_error = kFastRounding * context_->y.stored_rms;
+  goal.well_posed = !context_->has_gaps() && !plan.fit_background;
+  if (!noise_.noisy()) return goal;
+  goal.noise_cost = 0.5 * noise_.temperature() * context_->unknowns(x);
+  goal.expected_rest = expected_rest_;
+  goal.noise_misfit = noise_.noise_misfit(context_->unknowns(x));
+  if (!persistent_ && !noise_.stated()) {
+    goal.most_noise_misfit = noise_.most_excess() * noise_.noise_misfit(0);
+  }
+  return goal;
+}
+
+// The directions along which the fit follows the noise; the prior holds the weak ones back.
+double AttemptRun::absorbed(const TrustRegion& refinement) const {
+  const Weakness& weakness = refinement.standing().weakness;
+  const double prior = refinement.goal().loss.prior;
+  const double held = std::min(prior * std::pow(weakness.amplification, 2), 1.0);
+  const double weak = (context_->is_complex() ? 1 : 0.5) * static_cast<double>(weakness.directions);
+  return (context_->unknowns(refinement.estimate()) - (held * weak)) / (1 + prior);
+}
+
+double AttemptRun::excess(const TrustRegion& refinement) const {
+  return refinement.standing().fit.weighted_misfit / noise_.noise_misfit(absorbed(refinement));
+}
+
+Match AttemptRun::match(const TrustRegion& refinement) const {
+  if (!noise_.noisy()) return is_exact(refinement) ? Match::Exact : Match::Poor;
+  if (!(excess(refinement) <= noise_.most_excess())) return Match::Poor;
+  const bool structured =
+      noise_.leaves_signal(refinement.estimate(), refinement.standing().fit, absorbed(refinement));
+  return structured ? Match::Structured : Match::AtNoise;
+}
+
+Candidate AttemptRun::conclude() {
+  if (approach_) end_approach();
+  const std::unique_ptr<TrustRegion> last = std::move(refinement_);
+  Candidate found{attempt_, last->estimate(), noise_, last->goal(), last->standing(), match(*last)};
+  if (noise_.noisy()) found.excess = excess(*last);
+  found.dominance = context_->backend.estimates().magnitude(found.estimate, found.estimate.box.origin) /
+                    std::sqrt(found.fit().rest_energy);
+  found.finished = attempt_.refine && last->done();
+  return found;
+}
+
+}  // namespace fastphase

@@ -1,0 +1,48 @@
+// Keeps the list of a frame's bad pixels, and revises it against each better fit.
+#pragma once
+
+#include "solver/attempt.hpp"
+#include "solver/defects/screening.hpp"
+
+namespace fastphase {
+
+class Outliers {
+ public:
+  explicit Outliers(const Problem& problem) : grid_(problem.grid) {}
+
+  /// Looks at y alone, once. This and the next are true if the list has changed.
+  bool screen(const Context& context);
+  /// Adds the pixels that the fit is far from, and clears suspects that it predicts well.
+  bool review(const Context& context, const Candidate& fit, const Inspection& inspection);
+
+  /// y without them.
+  [[nodiscard]] Observation clean(const Context& context) const;
+  /// Their flat indices, in order.
+  [[nodiscard]] std::vector<Index> indices() const;
+
+ private:
+  /// A fit's deviations from the whole of y, and which pixels it was made without.
+  struct Deviations {
+    std::vector<double> sizes;
+    std::vector<bool> left_out;
+    double typical = 0;  ///< The standard deviation that they would have if they were normal.
+  };
+
+  void keep_original(const Context& context);
+  [[nodiscard]] Deviations deviations_of(const Context& context, const Candidate& fit) const;
+  [[nodiscard]] std::vector<Plane> review_planes(const Deviations& deviations) const;
+  [[nodiscard]] std::vector<Index> review_pixels(const Deviations& deviations, double bar) const;
+  bool adopt(const Context& context, Suspects suspects);
+
+  PixelGrid grid_;
+  Observation original_;
+  std::vector<double> values_;  ///< The original on the host, once it has been needed.
+  Suspects suspects_;
+  bool screened_ = false;
+  int reviews_ = 0;
+};
+
+/// An estimate for one observation of a frame, in the units of another.
+Estimate convert(const Context& context, const Estimate& x, const Observation& to);
+
+}  // namespace fastphase

@@ -1,0 +1,39 @@
+// Ways to get from a start to where refinement can take over, one iteration at a time.
+#pragma once
+
+#include "solver/methods/refinement_goal.hpp"
+#include "solver/noise_model.hpp"
+
+namespace fastphase {
+
+class Approach : public Component {
+ public:
+  [[nodiscard]] virtual bool done() const = 0;
+  /// Returns the relative residual of estimate().
+  virtual double step() = 0;
+  [[nodiscard]] virtual const Estimate& estimate() const = 0;
+  [[nodiscard]] virtual const char* stage() const = 0;
+};
+
+struct ProjectionPlan {
+  Method method = Method::Hio;
+  Index steps = 0;
+  Dims field{};  ///< How far the field of projections extends.
+  /// Refinement follows, so the run may stop early, and ends in steps that settle it.
+  bool leads_on = true;
+  bool shrinkwrap = false;
+};
+
+/// ER, HIO or RAAR.
+std::unique_ptr<Approach> make_projection_run(const Context& context, const NoiseModel& noise,
+                                              const Estimate& start, const ProjectionPlan& plan);
+
+std::unique_ptr<Approach> make_wirtinger_flow(const Context& context, const Estimate& start,
+                                              Index steps);
+
+/// Fits y where the spot outshines the rest, so that the problem is nearly linear, and then takes
+/// in the brighter parts rim by rim. `start` is the spot alone. Null if y has no such two parts.
+std::unique_ptr<Approach> make_unveiling(const Context& context, const Estimate& start,
+                                         RefinementGoal goal, double spot_level);
+
+}  // namespace fastphase

@@ -1,0 +1,175 @@
+#include "solver/methods/spot_finder.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+namespace fastphase {
+namespace {
+
+constexpr std::size_t kMaskNeighbors = 150;
+
+/// The elements of the support that are nearest to a position.
+std::vector<Dims> neighbors_in_mask(const Problem& problem, const Dims& center) {
+  std::vector<std::pair<Index, Index>> found;
+  for (Index reach = 4;; reach *= 2) {
+    Dims first = center;
+    Dims size = center;
+    for (int axis = 0; axis < center.rank; ++axis) {
+      first[axis] = std::max(center[axis] - reach, Index{0});
+      size[axis] = std::min(center[axis] + reach + 1, problem.box[axis]) - first[axis];
+    }
+    const bool everywhere = size == problem.box;
+    found.clear();
+    for (Index i = 0; i < size.count(); ++i) {
+      const Dims at = size.unflatten(i) + first;
+      Index distance2 = 0;
+      for (int axis = 0; axis < at.rank; ++axis) {
+        distance2 += (at[axis] - center[axis]) * (at[axis] - center[axis]);
+      }
+      if (problem.allows(at) && (everywhere || distance2 <= reach * reach)) {
+        found.emplace_back(distance2, problem.box.flatten(at));
+      }
+    }
+    if (everywhere || found.size() >= kMaskNeighbors) break;
+  }
+  std::sort(found.begin(), found.end());
+  found.resize(std::min(found.size(), kMaskNeighbors));
+  std::vector<Dims> neighbors;
+  neighbors.reserve(found.size());
+  for (const auto& entry : found) neighbors.push_back(problem.box.unflatten(entry.second));
+  return neighbors;
+}
+
+}  // namespace
+
+Dims first_twin(const Dims& box, const Dims& spot) {
+  const Dims twin = box.mirror(spot);
+  return twin.values < spot.values ? twin : spot;
+}
+
+SpotFinder::SpotFinder(const Context& context, double log_floor)
+    : context_(&context), log_floor_(log_floor) {}
+
+const LagMap& SpotFinder::lags(Lags kind, const Dims& box) {
+  LagMap& kept = kind == Lags::Cepstrum ? cepstrum_ : other_;
+  if (!kept.values || kept.kind != kind || kept.box != box) {
+    kept = {};
+    kept = context_->backend.estimator().lags(context_->y, kind, box, log_floor_);
+  }
+  return kept;
+}
+
+std::vector<ScoredSpot> SpotFinder::search(Lags kind, const Dims& box, int count) {
+  // In one dimension the minimum-phase object, whose spot comes first, fits any y.
+  if (extended_axes(box) < 2 && kind != Lags::Autocorrelation) return {{filled(box.rank, 0)}};
+  Estimator& estimator = context_->backend.estimator();
+  SpotScores scores = estimator.score_spots(lags(kind, box), box);
+  std::vector<ScoredSpot> found;
+  while (static_cast<int>(found.size()) < count) {
+    const std::optional<ScoredSpot> next = estimator.take_spot(scores);
+    if (!next) break;
+    found.push_back({first_twin(box, next->spot), next->score});
+  }
+  if (found.empty()) found.push_back({filled(box.rank, 0)});
+  if (context_->problem.mask.empty()) return found;
+  for (ScoredSpot& candidate : found) {
+    if (!last_in_mask_ || last_in_mask_->first != candidate.spot) {
+      last_in_mask_ = {candidate.spot, nearest_in_mask(candidate.spot)};
+    }
+    candidate.spot = last_in_mask_->second;
+  }
+  return found;
+}
+
+Dims SpotFinder::nearest_in_mask(const Dims& spot) {
+  const Problem& problem = context_->problem;
+  Estimator& estimator = context_->backend.estimator();
+  const LagMap& cepstrum = lags(Lags::Cepstrum, problem.box);
+  const SpotScores scores = estimator.score_spots(cepstrum, problem.box);
+  std::vector<Dims> rivals = neighbors_in_mask(problem, spot);
+  if (!problem.holds_twin) {
+    const std::vector<Dims> twins = neighbors_in_mask(problem, problem.box.mirror(spot));
+    rivals.insert(rivals.end(), twins.begin(), twins.end());
+  }
+  ScoredSpot best{rivals.front(), std::numeric_limits<double>::infinity()};
+  for (const Dims& rival : rivals) {
+    const double score = estimator.score_in_mask(cepstrum, scores, rival);
+    if (score < best.score) best = {rival, score};
+  }
+  return problem.holds_twin ? first_twin(problem.box, best.spot) : best.spot;
+}
+
+std::vector<Dims> SpotFinder::likeliest(const Dims& box) {
+  const ScoredSpot likely = search(Lags::Cepstrum, box, 1).front();
+  if (overlap_of({box, likely.spot}).size.count() == 1) return {likely.spot};
+  // A smooth object pulls the cepstrum's answer inwards, but leaves sharp edges in the
+  // autocorrelation.
+  const ScoredSpot edged = search(Lags::Edges, box, 1).front();
+  if (edged.spot == likely.spot) return {likely.spot};
+  if (edged.score < likely.score) return {edged.spot, likely.spot};
+  return {likely.spot, edged.spot};
+}
+
+Dims SpotFinder::pushed_to_side(const Window& box) {
+  const Window overlap = overlap_of(box);
+  for (int axis = 0; axis < box.size.rank; ++axis) {
+    const Index depth = overlap.origin[axis];
+    const bool slab =
+        5 * overlap.size.count() * box.size[axis] >= 4 * box.size.count() * overlap.size[axis];
+    if (!slab || depth == 0 || 4 * depth >= box.size[axis]) continue;
+    const LagMap& cepstrum = lags(Lags::Cepstrum, box.size);
+    const auto drop = [&](Index distance) {
+      Estimator& estimator = context_->backend.estimator();
+      return estimator.lag_energy(cepstrum, axis, distance) /
+             estimator.lag_energy(cepstrum, axis, distance + 1);
+    };
+    const double trend = depth > 1 ? std::sqrt(drop(depth - 1) * drop(depth + 1)) : drop(depth + 1);
+    if (drop(depth) > std::sqrt(2.0) * trend) continue;
+    Dims spot = box.origin;
+    spot[axis] = spot[axis] == depth ? 0 : box.size[axis] - 1;
+    return first_twin(box.size, spot);
+  }
+  return box.origin;
+}
+
+double SpotFinder::spot_level(const Dims& box) {
+  return std::exp(lags(Lags::Cepstrum, box).at_zero);
+}
+
+Estimate SpotFinder::schwarz_estimate(const Window& box) {
+  Backend& backend = context_->backend;
+  Estimate x = backend.estimator().schwarz_transform(lags(Lags::Cepstrum, box.size),
+                                                     backend.estimates().lay_out(context_->y, box));
+  return backend.estimates().anchored(std::move(x), box.origin);
+}
+
+Dims SpotFinder::tight_box(Dims box, double noise_variance, double margin) {
+  Estimator& estimator = context_->backend.estimator();
+  const LagMap& autocorrelation = lags(Lags::Autocorrelation, box);
+  // Lags are computed in single precision at worst.
+  const double rounding = 1e-6 * context_->y.stored_rms;
+  const double noise_energy = std::max(noise_variance, rounding * rounding) /
+                              static_cast<double>(context_->problem.grid.count());
+  for (int axis = 0; axis < box.rank; ++axis) {
+    const auto outermost = [&] {
+      return estimator.lag_energy(autocorrelation, axis, box[axis] - 1);
+    };
+    // Missing pixels spread a floor of their own over all lags.
+    const double floor = std::max(noise_energy, context_->has_gaps() ? outermost() : 0);
+    while (box[axis] > 1 && outermost() <= margin * floor) --box[axis];
+  }
+  return box;
+}
+
+bool SpotFinder::favors(const Dims& box) {
+  Estimator& estimator = context_->backend.estimator();
+  const LagMap& cepstrum = lags(Lags::Cepstrum, context_->problem.box);
+  const auto best_score = [&](const Dims& size) {
+    SpotScores scores = estimator.score_spots(cepstrum, size);
+    return estimator.take_spot(scores).value_or(ScoredSpot{}).score;
+  };
+  return best_score(box) < best_score(context_->problem.box);
+}
+
+}  // namespace fastphase

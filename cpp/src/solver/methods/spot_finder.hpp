@@ -1,0 +1,50 @@
+// Where the spot may be, and how large the object is.
+#pragma once
+
+#include <utility>
+#include <vector>
+
+#include "solver/context.hpp"
+
+namespace fastphase {
+
+/// Of a spot and its twin, the one that comes first in row-major order.
+Dims first_twin(const Dims& box, const Dims& spot);
+
+class SpotFinder {
+ public:
+  SpotFinder(const Context& context, double log_floor);
+
+  /// The best guess, and after it a rival if two searches disagree. Cheap for a corner spot.
+  std::vector<Dims> likeliest(const Dims& box);
+  /// Up to `count` spots by one search.
+  std::vector<ScoredSpot> search(Lags kind, const Dims& box, int count);
+
+  /// The smallest box, within `box`, whose lags hold all of the autocorrelation that is `margin`
+  /// times noise of this variance.
+  Dims tight_box(Dims box, double noise_variance, double margin);
+  /// Whether the cepstrum is better explained by an object in `box` than by one in the support.
+  bool favors(const Dims& box);
+
+  /// A spot inside the middle of a side covers the same lags as one on that side of a looser box.
+  /// The latter, unless the cepstrum shows the doubled energy of a real overlap.
+  Dims pushed_to_side(const Window& box);
+
+  /// The intensity of the spot alone, if it outshines the rest on most of y.
+  double spot_level(const Dims& box);
+
+  Estimate schwarz_estimate(const Window& box);
+
+ private:
+  const LagMap& lags(Lags kind, const Dims& box);
+  Dims nearest_in_mask(const Dims& spot);
+
+  const Context* context_;
+  double log_floor_;
+  LagMap cepstrum_;
+  LagMap other_;
+  /// What nearest_in_mask() was last asked and said: it is slow, and the searches often agree.
+  std::optional<std::pair<Dims, Dims>> last_in_mask_;
+};
+
+}  // namespace fastphase

@@ -1,0 +1,205 @@
+#include "solver/verdict/diagnosis.hpp"
+
+#include "solver/frame.hpp"
+#include "solver/verdict/error_estimate.hpp"
+#include "solver/verdict/inspection.hpp"
+
+namespace fastphase {
+namespace {
+
+// Squared deviations. The quick look does not allow for what a fit absorbs, and so understates.
+constexpr double kWorthSolving = 6;
+constexpr double kSignificant = 25;
+// A distortion must account for this share of a misfit above the noise. Any pattern matches a
+// little of a misfit that has another cause.
+constexpr double kLeastExplained = 0.15;
+// The prior biases a distortion's size by about the noise's own error, so a smaller one is none.
+constexpr double kLeastOverNoise = 1.5;
+// CG finds how much of a pattern a fit can absorb.
+constexpr double kAbsorptionReduction = 0.02;
+constexpr Index kMostAbsorptionSteps = 60;
+// An exponent below this is nearer to an amplitude's 0.5 than to any camera's response.
+constexpr double kAmplitudeExponent = 0.72;
+
+// Lags count towards the object's extent if their energy is this many times the noise's.
+constexpr double kSureSignal = 10;
+// A frame whose free lag holds this share of its signal, and no photon counts, may be aliased.
+constexpr double kAliasedShare = 0.1;
+
+struct Finding {
+  Distortion kind = Distortion::Offset;
+  double amount = 0;
+  double gain = 0;  ///< By how much it would lower the weighted misfit.
+  double error = 0;
+};
+
+double mean_misfit(const Context& context, const Candidate& fit) {
+  return fit.fit().weighted_misfit /
+         std::max(static_cast<double>(context.y.measured) - context.unknowns(fit.estimate), 1.0);
+}
+
+/// The distortion that explains the most, from one Gauss-Newton step in it and x together.
+Finding likeliest_distortion(const Context& context, const Candidate& fit, double level) {
+  Backend& backend = context.backend;
+  const Lift lift = backend.preconditioner().adapt(fit.estimate, fit.goal.loss.prior);
+  const Linearization model =
+      backend.model().linearize(context.y, fit.estimate, fit.goal.loss, false);
+  const double per_cost = 2 * static_cast<double>(context.problem.grid.count());
+  CgLimits limits;
+  limits.reduction = kAbsorptionReduction;
+  limits.max_steps = kMostAbsorptionSteps;
+  Finding best;
+  for (const Distortion kind : {Distortion::Offset, Distortion::Exponent, Distortion::Blur}) {
+    if (kind == Distortion::Offset && context.problem.options.fit_background) continue;
+    const Response response = backend.inspector().respond(context.y, model, kind, level);
+    const Image coupling{response.coupling,
+                         backend.algebra().inner(response.coupling, response.coupling)};
+    const Step step = solve_linear(context, model, lift, coupling, limits);
+    if (step.steps == 0) continue;
+    const double norm2 = response.regression.norm2 - (2 * per_cost * step.decrease);
+    const double product = response.regression.product -
+                           (per_cost * backend.algebra().inner(step.step, model.descent));
+    const double amount = product / norm2;
+    if (!(norm2 > 0 && amount * product > best.gain) || (kind == Distortion::Blur && amount < 0)) {
+      continue;
+    }
+    const double change2 = backend.algebra().subtract(response.absorbed, 1, step.step).inner;
+    const double change = std::fabs(amount) * std::sqrt(change2 / fit.fit().rest_energy);
+    best = {kind, amount, amount * product, change / std::hypot(1, change)};
+  }
+  return best;
+}
+
+void name_distortion(const Context& context, const Finding& found, double level,
+                     Diagnosis& diagnosis) {
+  if (found.kind == Distortion::Offset) {
+    const double power = level * level;
+    const double offset = level > 0 && found.amount > -power
+                              ? power * found.amount / (power + found.amount)
+                              : found.amount;
+    diagnosis.advice = "y seems to hold a flat offset of about " + to_text(offset * context.y.mean) +
+                       "; subtract the dark level, or fit it with background=True. ";
+  } else if (found.kind == Distortion::Blur) {
+    const auto length = static_cast<double>(context.problem.grid.last());
+    const double width = length * std::sqrt(found.amount / 2) / std::acos(-1.0);
+    diagnosis.advice = "y seems blurred over about " + to_text(width) +
+                       " pixels, as by a pixel's area or partial coherence, which dims the "
+                       "object's far parts; sample y more finely. ";
+  } else {
+    const double exponent = level > 0 ? 1 / (1 - found.amount) : 1 + found.amount;
+    diagnosis.rules_out_trust = exponent > 0 && exponent < kAmplitudeExponent;
+    diagnosis.advice = diagnosis.rules_out_trust
+                           ? "y seems to hold amplitudes, not intensities; square it. "
+                           : "y seems to be the intensity to a power of about " + to_text(exponent) +
+                                 "; correct the camera's response. ";
+  }
+}
+
+void look_for_distortion(const Context& context, const Candidate& fit, const Inspection& inspection,
+                         Diagnosis& diagnosis) {
+  const double noise = mean_misfit(context, fit);
+  const auto gain = [](const Regression& sums) { return sums.product * sums.product / sums.norm2; };
+  const double level = dominant_level(context, fit);
+  // With no spot to take out, a fit absorbs so much of the patterns that the quick look is blind.
+  const double quick = std::fmax(gain(inspection.offset), gain(inspection.exponent));
+  if (level > 0 && !(quick > kWorthSolving * noise)) return;
+
+  const Finding found = likeliest_distortion(context, fit, level);
+  const double beyond_noise =
+      fit.fits() ? 0 : fit.fit().weighted_misfit * (fit.goal.noisy() ? 1 - (1 / fit.excess) : 1);
+  const double noise_error = std::sqrt(2 * fit.goal.noise_cost / fit.fit().rest_energy);
+  if (!(found.gain > std::max(kSignificant * noise, kLeastExplained * beyond_noise)) ||
+      found.error < kLeastOverNoise * noise_error) {
+    return;
+  }
+  name_distortion(context, found, level, diagnosis);
+  diagnosis.error = found.error;
+  diagnosis.explains_misfit = level > 0 && found.gain > 0.5 * beyond_noise;
+  // On clean data the cure gives an exact result, so nothing less will do.
+  if (!fit.goal.noisy() && found.kind != Distortion::Blur) diagnosis.rules_out_trust = true;
+}
+
+/// Only an intensity is band-limited: its square is further from that, and an amplitude's nearer.
+bool square_is_cleaner(const Context& context) {
+  if (!NoiseModel(context).known()) return false;
+  std::vector<double> values = context.backend.measurement().fetch(context.y);
+  for (double& value : values) value *= value / context.y.mean / context.y.mean;
+  const Options plain;
+  const Context as_given{context.backend, context.problem, plain, context.y, {}};
+  const Context squared{context.backend, context.problem, plain,
+                        context.backend.measurement().load(host_array(values.data()), {}), {}};
+  const NoiseModel before(as_given);
+  return before.noisy() && squared.y.pixels && NoiseModel(squared).rms() < before.rms();
+}
+
+void look_at_extent(const Context& context, SpotFinder& finder, const Candidate& fit,
+                    Diagnosis& diagnosis) {
+  const Problem& problem = context.problem;
+  Dims largest = problem.grid;
+  for (int axis = 0; axis < largest.rank; ++axis) largest[axis] = (largest[axis] + 1) / 2;
+  if (largest == problem.box) return;
+  const Dims extent = finder.tight_box(largest, fit.noise.scale(), kSureSignal);
+  if ((problem.box + filled(extent.rank, 1)).contains(extent)) return;
+
+  Shape shown(problem.object_shape.size(), 1);
+  Shape given = shown;
+  for (int axis = 0; axis < extent.rank; ++axis) {
+    shown[problem.axes[axis]] = extent[axis];
+    given[problem.axes[axis]] = problem.box[axis];
+  }
+  diagnosis.advice += "y shows an object that spans at least " + to_text(shown) +
+                      ", but the support spans " + to_text(given);
+  std::sort(shown.begin(), shown.end());
+  std::sort(given.begin(), given.end());
+  const bool swapped = std::equal(shown.begin(), shown.end(), given.begin(), std::less_equal<>());
+  diagnosis.advice += swapped ? ": it seems to be transposed; swap its axes. "
+                              : ": it is too small; enlarge it. ";
+  diagnosis.explains_misfit = true;
+}
+
+void look_at_sampling(const Context& context, const Candidate& fit, Diagnosis& diagnosis) {
+  const double signal = std::sqrt(std::max(context.y.mean_square - 1, 0.0));
+  if (fit.noise.stated() || fit.noise.counts_photons() ||
+      !(fit.noise.rms() > kAliasedShare * signal)) {
+    return;
+  }
+  diagnosis.advice +=
+      "Unless y is very noisy, it has too little oversampling: its finest fringes are aliased. An "
+      "object of n elements needs 2n - 1 pixels; move the camera back. ";
+}
+
+void look_at_masks(const Context& context, Diagnosis& diagnosis) {
+  const Problem& problem = context.problem;
+  const std::string hint = mask_hint(problem, context.y);
+  if (!hint.empty()) diagnosis.advice += hint + ". ";
+  if (problem.mask.empty() || problem.box != problem.canvas) return;
+  Dims middle = problem.box;
+  for (int axis = 0; axis < middle.rank; ++axis) middle[axis] /= 2;
+  if (problem.mask.front() != 0 && problem.mask.back() != 0 && !problem.allows(middle)) {
+    diagnosis.advice +=
+        "The support's mask holds its corners but not its middle; if it is the wrong way round, "
+        "invert it. ";
+  }
+}
+
+}  // namespace
+
+Diagnosis diagnose(const Context& context, SpotFinder& finder, const Candidate& fit,
+                   const Inspection& inspection) {
+  Diagnosis diagnosis;
+  if (fit.match == Match::Exact) return diagnosis;
+  if (fit.finished) look_for_distortion(context, fit, inspection, diagnosis);
+  const bool linear = fit.dominance >= kDominant;
+  if (!diagnosis.rules_out_trust && !(linear && fit.fits()) && square_is_cleaner(context)) {
+    diagnosis = {"y seems to hold amplitudes, not intensities; square it. ", 0, true, true};
+  }
+  if (fit.fits()) return diagnosis;
+  if (!diagnosis.rules_out_trust && !diagnosis.explains_misfit) {
+    look_at_extent(context, finder, fit, diagnosis);
+  }
+  if (diagnosis.advice.empty()) look_at_sampling(context, fit, diagnosis);
+  look_at_masks(context, diagnosis);
+  return diagnosis;
+}
+
+}  // namespace fastphase

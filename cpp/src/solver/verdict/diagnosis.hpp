@@ -1,0 +1,20 @@
+// Finds the slips in a measurement or its description that y itself shows.
+#pragma once
+
+#include <string>
+
+#include "solver/attempt.hpp"
+
+namespace fastphase {
+
+struct Diagnosis {
+  std::string advice;  ///< Whole sentences that name each cause and its cure; or empty.
+  double error = 0;    ///< What the fit has absorbed of them, relative to the rest.
+  bool explains_misfit = false;  ///< No other start could fit y.
+  bool rules_out_trust = false;
+};
+
+Diagnosis diagnose(const Context& context, SpotFinder& finder, const Candidate& fit,
+                   const Inspection& inspection);
+
+}  // namespace fastphase

@@ -1,0 +1,122 @@
+#include "solver/verdict/error_estimate.hpp"
+
+namespace fastphase {
+namespace {
+
+// The probe's CG stops at this share of its residual, or at this residual: one direction hidden
+// behind a beamstop may outweigh all others, and holds a residual near 1.
+constexpr double kProbeReduction = 0.03;
+constexpr double kProbeResidual = 0.3;
+// The estimate grows with every step, so one that was cut short is too low.
+constexpr double kUnfinishedProbe = 10;
+// The time limit leaves the verdict this many steps.
+constexpr Index kLeastProbeSteps = 60;
+
+// A y that is flat to this is a lone bright element's, and a rest this near rounding is none.
+constexpr double kFlatFrame = 1e-14;
+constexpr double kRoundingRest = 10;
+
+// A side is empty if it holds only its share of this many errors, and at most this of its share of
+// the object.
+constexpr double kErrorMargin = 3;
+constexpr double kEmptySide = 0.1;
+
+/// The trace of the Hessian's inverse, by Hutchinson's estimate.
+double probe_inverse_trace(const Context& context, const Candidate& fit) {
+  Backend& backend = context.backend;
+  const RefinementGoal& goal = fit.goal;
+  const Lift lift = backend.preconditioner().adapt(fit.estimate, goal.loss.prior);
+  const Linearization model = backend.model().linearize(context.y, fit.estimate, goal.loss, false);
+  CgLimits limits;
+  limits.max_steps = goal.most_cg_steps;
+  limits.reduction = goal.well_posed && goal.noisy() ? kProbeReduction : 0;
+  limits.enough = kProbeResidual * (goal.well_posed ? fit.accuracy().amplification() : 1);
+  const Step solved = solve_linear(context, model, lift, backend.model().white_noise(model), limits,
+                                   kLeastProbeSteps);
+  const double trace = 2 * solved.decrease * (solved.converged ? 1 : kUnfinishedProbe);
+  // No direction is flatter than the prior.
+  return goal.loss.prior > 0 ? std::min(trace, context.unknowns(fit.estimate) / goal.loss.prior)
+                             : trace;
+}
+
+// An object with room on both sides can move by a fraction of an element. Those few directions are
+// so flat that the probe's CG ends before it meets them. Positivity forbids the ripples they make.
+double inverse_trace_of_slack(const Context& context, const Candidate& fit) {
+  if (!fit.goal.noisy() || context.problem.options.constraint == Constraint::Nonnegative) return 0;
+  Estimates& estimates = context.backend.estimates();
+  double trace = 0;
+  for (int axis = 0; axis < context.problem.box.rank; ++axis) {
+    const double lost = estimates.energy_pushed_out(fit.estimate, axis, -1) +
+                        estimates.energy_pushed_out(fit.estimate, axis, 1);
+    trace += (context.is_complex() ? 2 : 1) / ((0.5 * lost) + fit.goal.loss.prior);
+  }
+  return trace;
+}
+
+/// The variance of x along a direction of unit curvature, with the misfit counted as noise.
+double temperature(const Context& context, const Candidate& fit) {
+  if (fit.goal.noisy()) return fit.noise.temperature() * std::max(fit.excess, 1.0);
+  return std::max(fit.noise.temperature(), 2 * fit.fit().cost / context.unknowns(fit.estimate));
+}
+
+}  // namespace
+
+double unexplained(const Context& context, const Candidate& fit) {
+  if (fit.fits()) return 0;
+  const double share = fit.goal.noisy() ? std::max(1 - (1 / fit.excess), 0.0) : 1;
+  const double misfit =
+      fit.fit().weighted_misfit / (2 * static_cast<double>(context.problem.grid.count()));
+  return std::sqrt(share * misfit / fit.fit().rest_energy);
+}
+
+// y shows the overlap's symmetric part at first order, and the other part, which is as large, only
+// at second order. Where the noise hides that, the prior holds it at zero. And a change of energy e
+// in it leaves a misfit of about e, so a misfit of e may hide one.
+double overlap_doubt(const Context& context, const Candidate& fit) {
+  const Weakness& weakness = fit.standing.weakness;
+  const double rest = fit.fit().rest_energy;
+  const double held = std::min(fit.goal.loss.prior * std::pow(weakness.amplification, 2), 1.0);
+  const double hidden = unexplained(context, fit) * std::sqrt(rest);
+  const double energy =
+      std::max(held * weakness.overlap_energy, std::min(weakness.overlap_energy, hidden));
+  return std::sqrt(energy / rest);
+}
+
+double estimate_error(const Context& context, const Candidate& fit) {
+  const Accuracy accuracy = fit.accuracy();
+  if (accuracy.within_tolerance() && fit.attempt.refine) return accuracy.implied_error();
+  const double rest = fit.fit().rest_energy;
+  if (rest < std::pow(kRoundingRest * fit.noise.rounding_misfit(), 2) &&
+      context.y.stored_rms < kFlatFrame) {
+    return 0;
+  }
+  const double trace =
+      accuracy.well_conditioned()
+          ? context.unknowns(fit.estimate) / (1 + fit.goal.loss.prior)
+          : std::max(probe_inverse_trace(context, fit), inverse_trace_of_slack(context, fit));
+  const double variance = temperature(context, fit) * trace;
+  const double linear = std::sqrt(variance / (rest + variance));
+  const bool linear_problem = fit.dominance >= 1;
+  return std::hypot(std::max(linear, linear_problem ? overlap_doubt(context, fit) : 0),
+                    unexplained(context, fit));
+}
+
+bool can_shift(const Context& context, const Candidate& fit, double error) {
+  const Problem& problem = context.problem;
+  if (!problem.support_given) return false;
+  if (!fit.attempt.region.pinned) return true;
+  if (!context.options.winding.empty()) return false;
+  for (int axis = 0; axis < problem.box.rank; ++axis) {
+    const double unseen = fit.goal.noisy()
+                              ? std::min(std::pow(kErrorMargin * error, 2), kEmptySide) /
+                                    static_cast<double>(problem.box[axis])
+                              : std::pow(kErrorMargin * fit.accuracy().implied_error(), 2);
+    for (const int direction : {-1, 1}) {
+      const double lost = context.backend.estimates().energy_pushed_out(fit.estimate, axis, direction);
+      if (lost <= unseen * fit.fit().rest_energy) return true;
+    }
+  }
+  return false;
+}
+
+}  // namespace fastphase

@@ -1,0 +1,20 @@
+// How far a candidate may be from the truth, relative to the norm of its rest.
+#pragma once
+
+#include "solver/attempt.hpp"
+
+namespace fastphase {
+
+/// The part of y's signal that the fit leaves beyond the noise, as a share of the rest.
+double unexplained(const Context& context, const Candidate& fit);
+
+/// What another minimum of the weak directions could change, if it is what leaves the misfit.
+double overlap_doubt(const Context& context, const Candidate& fit);
+
+/// The error that the noise and any lasting misfit cause near the candidate.
+double estimate_error(const Context& context, const Candidate& fit);
+
+/// Whether the object would fit as well at another place in the support.
+bool can_shift(const Context& context, const Candidate& fit, double error);
+
+}  // namespace fastphase

@@ -1,0 +1,48 @@
+// Turns what a solve has found into a status, and a message that says what to do about it.
+#pragma once
+
+#include "backend.hpp"
+
+namespace fastphase {
+
+enum class Ending : std::uint8_t { Finished, IterationLimit, TimeLimit, Cancelled };
+
+struct Evidence {
+  bool fits = false;         ///< To the tolerance, to rounding or to the noise.
+  bool model_error = false;  ///< It does not, but no further work would remove the misfit.
+  bool structured = false;   ///< The residual is as large as the noise, but does not look like it.
+  bool noisy = false;
+  bool noise_known = true;
+  double misfit = 1;  ///< The residual over what the noise explains.
+  bool better_than_noise = false;
+  double error = 1;
+  double tolerance = 0;  ///< The error that the caller has said is enough.
+  double residual = 1;
+  double dominance = 0;
+  bool needs_witness = false;
+  std::optional<double> spread;  ///< The distance between independent starts, over the rest's norm.
+  bool one_dimensional = false;
+  bool can_shift = false;
+  bool too_few_pixels = false;
+  bool gaps = false;
+  bool weak_directions = false;
+  bool mostly_overlap = false;
+  std::string advice;  ///< On the slips that y shows.
+  bool ruled_out = false;
+  Shape first_outlier;
+  Index outliers = 0;
+  Ending ending = Ending::Finished;
+
+  /// The correlation between the starts; NaN if there is only one.
+  [[nodiscard]] double agreement() const;
+  [[nodiscard]] bool starts_agree() const;
+};
+
+struct Verdict {
+  Status status;
+  std::string message;
+};
+
+Verdict judge(const Evidence& evidence);
+
+}  // namespace fastphase

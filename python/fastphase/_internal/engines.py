@@ -1,0 +1,140 @@
+"""Makes engines, lends them out one caller at a time, and caches a few for ``retrieve``."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fastphase._internal import arguments
+from fastphase._internal.devices import Device, cpu_module
+from fastphase._internal.types import Center, Constraint, Precision, Shape, SupportLike
+
+if TYPE_CHECKING:
+    from fastphase._core import Engine
+
+_MOST_THREADS = 1024
+_CACHED_GEOMETRIES = 4
+_CACHED_BYTES = 512 * 2**20
+_WORKSPACE_BYTES_PER_PIXEL = 56
+
+
+def thread_count(threads: int | None) -> int:
+    if threads is None:
+        return int(cpu_module().default_threads())
+    return arguments.integer("threads", threads, 1, _MOST_THREADS)
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """All that an engine is built for."""
+
+    y_shape: Shape
+    support: arguments.Support
+    center: tuple[float, ...]
+    constraint: str
+    single: bool
+    background: bool
+    threads: int
+    device: Device
+
+    @classmethod
+    def parse(
+        cls,
+        y_shape: Shape,
+        support: SupportLike | None,
+        *,
+        center: Center = "corner",
+        constraint: Constraint = None,
+        precision: Precision = "double",
+        background: bool = False,
+        threads: int | None = None,
+        device: str = "cpu",
+    ) -> "Geometry":
+        if background not in (True, False):
+            raise TypeError(f"background is {background!r}; pass True to fit one, or subtract it")
+        return cls(
+            y_shape,
+            arguments.Support.parse(support),
+            arguments.center_coordinates(center, y_shape),
+            arguments.choice("constraint", constraint, (None, "real", "nonnegative")) or "none",
+            arguments.choice("precision", precision, ("double", "single")) == "single",
+            bool(background),
+            thread_count(threads),
+            Device.parse(device),
+        )
+
+    @property
+    def pixels(self) -> int:
+        return math.prod(self.y_shape)
+
+    @property
+    def dtype(self) -> type[np.complex64 | np.complex128]:
+        return np.complex64 if self.single else np.complex128
+
+    def make_engine(self, threads: int | None = None) -> "Engine":
+        return self.device.engine_type()(
+            self.y_shape,
+            self.support.shape,
+            self.support.mask(),
+            self.single,
+            self.constraint,
+            self.center,
+            self.background,
+            threads or self.threads,
+            self.device.index,
+        )
+
+
+class Engines:
+    """The idle engines of one geometry. Lists pop and append atomically, so there is no lock that
+    a fork could leave held."""
+
+    def __init__(self, geometry: Geometry) -> None:
+        self.geometry = geometry
+        first = geometry.make_engine()
+        self.object_shape = tuple(first.object_shape)
+        self._idle: dict[int, list[Engine]] = {1: [], geometry.threads: [first]}
+
+    @contextmanager
+    def borrow(self, serial: bool = False) -> Iterator["Engine"]:
+        threads = 1 if serial else self.geometry.threads
+        idle = self._idle[threads]
+        try:
+            engine = idle.pop()
+        except IndexError:
+            engine = self.geometry.make_engine(threads)
+        try:
+            yield engine
+        finally:
+            if len(idle) < max(self.geometry.threads, 2):
+                idle.append(engine)
+
+
+_cache: list[Engines] = []
+
+
+def cached_engines(geometry: Geometry) -> Engines:
+    """The engines for a geometry, kept warm for the next call unless they are huge."""
+    recent = list(_cache)
+    found = next((entry for entry in recent if entry.geometry == geometry), None)
+    if found is not None and found is recent[0]:
+        return found
+    engines = found or Engines(geometry)
+
+    used = geometry.pixels * _WORKSPACE_BYTES_PER_PIXEL
+    kept = [engines] if used <= cpu_module().memory_limit() / 4 else []
+    for entry in recent:
+        if entry is not engines:
+            used += entry.geometry.pixels * _WORKSPACE_BYTES_PER_PIXEL
+            if used <= _CACHED_BYTES and len(kept) < _CACHED_GEOMETRIES:
+                kept.append(entry)
+    _cache[:] = kept
+    return engines
+
+
+def clear_cache() -> None:
+    """Free the workspace that ``retrieve`` keeps for its most recent shapes."""
+    _cache.clear()

@@ -1,0 +1,105 @@
+"""What a solve reports."""
+
+import enum
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastphase._internal.types import Mask, Shape
+
+
+class Status(str, enum.Enum):
+    """The verdict on a result. It compares equal to its string."""
+
+    EXACT = "exact"
+    NOISE_LIMITED = "noise_limited"
+    AMBIGUOUS = "ambiguous"
+    FAILED = "failed"
+
+    def __str__(self) -> str:
+        return str(self.value)
+
+
+class Progress(NamedTuple):
+    """What a callback is given after each iteration."""
+
+    iteration: int
+    residual: float
+    stage: str
+
+
+def pixel_mask(shape: Shape, flat_indices: Any) -> Mask:
+    """True at these pixels. With none it takes no memory, however many frames are kept."""
+    if flat_indices is None or not len(flat_indices):
+        return np.broadcast_to(np.False_, shape)
+    mask = np.zeros(shape, np.bool_)
+    mask.flat[flat_indices] = True
+    return mask
+
+
+class CenterWarning(UserWarning):
+    """``y`` looks centred, but its zero frequency was declared to be at the corner."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A reconstruction and the verdict on it. "The rest" is ``x`` without its bright element.
+
+    Attributes:
+        x: The object, in the support's shape; ``x[winding]`` is real and positive.
+        winding: The index of the bright element.
+        status: "exact", "noise_limited", "ambiguous" (other objects fit too) or "failed".
+        message: The verdict in words, with what to do about it.
+        residual: ``norm(measure(x) - y) / norm(y)`` over the measured pixels.
+        iterations: Trust-region, projection and gradient steps together.
+        error_estimate: The relative error of the rest, predicted from ``y`` alone; 1 if unknown.
+        dominance: The bright element's magnitude over the norm of the rest.
+        noise_level: The root-mean-square noise of a pixel, in units of ``y``.
+        background: The fitted flat background, in units of ``y``.
+        history: The residual after each iteration.
+        misfit: The residual over what noise alone would leave, or on clean data the tolerance.
+        agreement: The correlation of the rest between independent starts; NaN if there was one.
+        outliers: Shaped like ``y``, and true at the pixels that were found bad and left out. None
+            in a result from a file that does not record them.
+    """
+
+    x: Any
+    winding: Shape
+    status: Status
+    message: str
+    residual: float
+    iterations: int
+    error_estimate: float
+    dominance: float = 0.0
+    noise_level: float = 0.0
+    background: float = 0.0
+    history: tuple[float, ...] = field(default=())
+    misfit: float = math.nan
+    agreement: float = math.nan
+    outliers: Mask | None = None
+
+    @property
+    def trusted(self) -> bool:
+        """Whether the status is "exact" or "noise_limited"."""
+        return self.status in (Status.EXACT, Status.NOISE_LIMITED)
+
+    @property
+    def converged(self) -> bool:
+        """Whether ``x`` fits ``y``. An ambiguous result does too, so look at ``status``."""
+        return self.status is not Status.FAILED
+
+    def __repr__(self) -> str:
+        rows = {
+            "status": self.status,
+            "message": self.message,
+            "x": f"{self.x.dtype} array of shape {tuple(self.x.shape)}",
+            "winding": self.winding,
+            "dominance": f"{self.dominance:.3g}",
+            "residual": f"{self.residual:.3g}",
+            "misfit": f"{self.misfit:.3g}",
+            "error_estimate": f"{self.error_estimate:.3g}",
+            "iterations": self.iterations,
+        }
+        return "\n".join(f"{name:>14}: {value}" for name, value in rows.items())
