@@ -8,16 +8,24 @@ add_library(fastphase_solver OBJECT
   src/solver/defects/screening.cpp
   src/solver/engine.cpp
   src/solver/frame.cpp
+  src/solver/methods/audition.cpp
   src/solver/methods/projection_run.cpp
   src/solver/methods/refinement_goal.cpp
   src/solver/methods/spot_finder.cpp
   src/solver/methods/trust_region.cpp
+  src/solver/methods/unfolding_run.cpp
   src/solver/methods/unveiling.cpp
   src/solver/methods/wirtinger_flow.cpp
   src/solver/noise_model.cpp
   src/solver/placement.cpp
   src/solver/policy.cpp
+  src/solver/references/autocorrelation.cpp
+  src/solver/references/layout.cpp
+  src/solver/references/profile_fit.cpp
+  src/solver/references/shapes.cpp
+  src/solver/sites.cpp
   src/solver/solve.cpp
+  src/solver/starts.cpp
   src/solver/verdict/assessor.cpp
   src/solver/verdict/diagnosis.cpp
   src/solver/verdict/error_estimate.cpp

@@ -1,5 +1,6 @@
 #include "engine.hpp"
 
+#include <pybind11/complex.h>
 #include <pybind11/numpy.h>
 #include <pybind11/stl.h>
 
@@ -57,15 +58,19 @@ class PyEngine {
   static std::unique_ptr<PyEngine> create(const Shape& y_shape, const Shape& support_shape,
                                           Handle mask, bool single, const std::string& constraint,
                                           const std::vector<double>& center, bool background,
-                                          int threads, int device) {
+                                          int threads, int device, Handle reference) {
     Support support{support_shape};
     if (!mask.is_none()) {
       const auto flags = mask.cast<py::array_t<bool, py::array::c_style>>();
       support.mask.assign(flags.data(), flags.data() + flags.size());
     }
-    const PlanOptions options{single ? Precision::Single : Precision::Double,
+    PlanOptions options{single ? Precision::Single : Precision::Double,
                               parse<Constraint>(constraint, {{"none", Constraint::None}, {"real", Constraint::Real}, {"nonnegative", Constraint::Nonnegative}}),
                               center, background, threads};
+    if (!reference.is_none()) {
+      const auto values = reference.cast<py::array_t<std::complex<double>, py::array::c_style>>();
+      options.reference.assign(values.data(), values.data() + values.size());
+    }
     return std::make_unique<PyEngine>(Problem(y_shape, support, options), device);
   }
 
@@ -121,6 +126,10 @@ class PyEngine {
                              ? py::object(py::none())
                              : py::array_t<Index>(static_cast<Index>(result.outliers.size()),
                                                   result.outliers.data());
+    fields["support"] = result.support.empty()
+                            ? py::object(py::none())
+                            : py::array_t<std::uint8_t>(static_cast<Index>(result.support.size()),
+                                                        result.support.data());
     fields["message"] = result.message;
     fields["winding"] = py::tuple(py::cast(result.winding));
     fields["history"] = py::tuple(py::cast(result.history));
@@ -137,7 +146,7 @@ class PyEngine {
   Shape find_spot(Handle y, Handle valid, const std::string& search) {
     const Frame frame{pixels(y), flags(valid), {}};
     std::optional<Lags> lags;
-    if (search != "auto") lags = parse<Lags>(search, {{"likelihood", Lags::Cepstrum}, {"convolution", Lags::Autocorrelation}, {"edges", Lags::Edges}});
+    if (search != "auto") lags = parse<Lags>(search, {{"likelihood", Lags::Cepstrum}, {"convolution", Lags::Autocorrelation}, {"edges", Lags::Edges}, {"calm", Lags::Calm}});
     const Unlocked unlocked;
     return engine_.find_spot(frame.y, frame.valid, lags);
   }

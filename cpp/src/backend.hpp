@@ -103,9 +103,17 @@ class Inspector : public Component {
 /// Hides the parts of y where the rest outshines the spot.
 class Veil : public Component {
  public:
-  /// The local swing of y about the spot's own intensity, relative to that.
-  virtual PixelMap survey(const Observation& y, const Dims& box, double spot_level) = 0;
+  /// The swing of y about the spot's own intensity, relative to that, blurred to the lags within
+  /// `reach`.
+  virtual PixelMap survey(const Observation& y, const Dims& reach, double spot_level) = 0;
+  /// The geometric mean.
+  virtual double typical(const PixelMap& swings) = 0;
   virtual Observation hide_above(const Observation& y, const PixelMap& swings, double swing) = 0;
+};
+
+struct GainFit {
+  double misfit = 0;     ///< A pixel's, on average.
+  double next_gain = 1;  ///< After one step of reweighted least squares.
 };
 
 /// The search for the spot, and the Schwarz transform.
@@ -113,9 +121,14 @@ class Estimator : public Component {
  public:
   /// log y is cut off at `floor`.
   virtual LagMap lags(const Observation& y, Lags kind, const Dims& box, double floor) = 0;
+  /// Of log(y / level), weighted by 1 / (1 + swing / typical)^2.
+  virtual LagMap calm_lags(const Observation& y, const Dims& box, double level,
+                           const PixelMap& swings, double typical) = 0;
+  virtual std::vector<std::complex<double>> fetch(const LagMap& lags) = 0;
   /// The mean energy of the lags at `distance` along an axis.
   virtual double lag_energy(const LagMap& lags, int axis, Index distance) = 0;
-  /// By likelihood for the cepstrum and edges, by box convolution for the autocorrelation.
+  /// By likelihood for the cepstrum and edges, by box convolution for the autocorrelation, and by
+  /// the energy that a spot leaves unexplained for calm lags.
   virtual SpotScores score_spots(const LagMap& lags, const Dims& box) = 0;
   /// Takes the best spot out of the scores.
   virtual std::optional<ScoredSpot> take_spot(SpotScores& scores) = 0;
@@ -123,6 +136,8 @@ class Estimator : public Component {
   virtual double score_in_mask(const LagMap& lags, const SpotScores& scores, const Dims& spot) = 0;
   /// `layout` with the values that a cepstrum gives it.
   virtual Estimate schwarz_transform(const LagMap& cepstrum, Estimate layout) = 0;
+  /// Compares log(y + floor) with log(gain^2 |X|^2 + floor) by their absolute difference.
+  virtual GainFit fit_gain(const Observation& y, const Estimate& x, double gain, double floor) = 0;
 };
 
 /// How x is written out.
@@ -140,6 +155,9 @@ class Estimates : public Component {
   virtual Estimate lay_out(const Observation& y, const Window& box) = 0;
   /// An anchor of this height, and a rest of this energy with random phases.
   virtual Estimate random(Estimate layout, double height, double energy, std::uint64_t seed) = 0;
+  /// A draft whose element at `anchor` is real. Its held elements give the profile.
+  virtual Estimate assemble(const Observation& y, const Draft& draft, const Dims& anchor) = 0;
+  virtual Draft fetch(const Estimate& x) = 0;
   virtual Estimate read(const Observation& y, Estimate layout, const Array& x) = 0;
   virtual void write(const Observation& y, const Estimate& estimate, const Placement& placement,
                      const Array& x) = 0;
@@ -151,6 +169,7 @@ class Estimates : public Component {
   virtual Dims brightest(const Estimate& x) = 0;
   virtual double magnitude(const Estimate& x, const Dims& position) = 0;
   virtual double rest_energy(const Estimate& x) = 0;
+  virtual double reference_energy(const Estimate& x) = 0;
   /// The energy that a shift by one element pushes out of the support.
   virtual double energy_pushed_out(const Estimate& x, int axis, int direction) = 0;
   /// Positive if the energy lies more towards the end of the box than its start.
@@ -207,11 +226,24 @@ class Projections : public Component {
  public:
   /// The field is zero outside `extent`.
   virtual Field begin(const Estimate& start, const Dims& extent) = 0;
-  virtual Field step(const Observation& y, Field field, Method method, double feedback) = 0;
+  /// Held elements keep their profile. Their gain moves the share `follow` of the way to the one that
+  /// the projection onto y gives.
+  virtual Field step(const Observation& y, Field field, Method method, double feedback,
+                     double follow) = 0;
   /// Shrinkwrap: the support becomes where the blurred object, or before the first step the
   /// autocorrelation, exceeds a share of its peak.
   virtual Field shrink_support(const Observation& y, Field field, double blur,
                                double threshold) = 0;
+};
+
+/// Finds the half of an object that a spot near its middle hides.
+class Unfolding : public Component {
+ public:
+  virtual Fold begin(const Observation& y, const Estimate& layout, std::uint64_t seed) = 0;
+  /// Updates the symmetric half for the other's current estimate.
+  virtual Fold refresh(const Observation& y, Fold fold) = 0;
+  /// `square_unit` weighs a change in A^2 against one in A.
+  virtual Fold step(Fold fold, double feedback, double square_unit) = 0;
 };
 
 struct ObjectiveOptions {
@@ -245,6 +277,7 @@ class Backend : public Component {
   virtual Model& model() = 0;
   virtual Preconditioner& preconditioner() = 0;
   virtual Projections& projections() = 0;
+  virtual Unfolding& unfolding() = 0;
   virtual std::unique_ptr<Objective> make_objective(const Observation& y,
                                                     const ObjectiveOptions& options) = 0;
 };

@@ -3,6 +3,7 @@
 #include <array>
 #include <cstdio>
 #include <new>
+#include <numeric>
 
 #include "core/option_table.hpp"
 #include "core/problem.hpp"
@@ -13,6 +14,10 @@ struct fastphase_plan {
   fastphase::Plan plan;
   fastphase::Options options;
   std::optional<fastphase::Result> result;
+  // What the plan was made from, since a reference changes its geometry.
+  fastphase::Shape y_shape;
+  fastphase::Support support;
+  fastphase::PlanOptions plan_options;
 };
 
 namespace {
@@ -69,6 +74,11 @@ const fastphase::Result& result_of(const fastphase_plan* plan) {
   return *result;
 }
 
+std::int64_t elements_of(const fastphase_plan& plan) {
+  const Shape& shape = plan.plan.object_shape();
+  return std::accumulate(shape.begin(), shape.end(), std::int64_t{1}, std::multiplies<>());
+}
+
 template <class Real>
 int retrieve(fastphase_plan* plan, const Real* y, const std::uint8_t* valid, const Real* start,
              Real* x) {
@@ -104,7 +114,7 @@ int fastphase_plan_create(int rank, const int64_t* y_shape, const int64_t* x_sha
       const auto canvas = fastphase::Problem::for_measuring(grid, support.shape, threads).canvas;
       support.mask.assign(mask, mask + canvas.count());
     }
-    *plan = new fastphase_plan{fastphase::Plan(grid, support, options), {}, std::nullopt};
+    *plan = new fastphase_plan{fastphase::Plan(grid, support, options), {}, std::nullopt, grid, support, options};
   });
 }
 
@@ -121,6 +131,17 @@ int fastphase_set_winding(fastphase_plan* plan, const int64_t* winding) {
   return guarded([&] {
     const std::size_t rank = required(plan, "plan").plan.object_shape().size();
     plan->options.winding = winding == nullptr ? Shape{} : Shape(winding, winding + rank);
+  });
+}
+
+int fastphase_set_reference(fastphase_plan* plan, const double* reference) {
+  return guarded([&] {
+    fastphase::PlanOptions options = required(plan, "plan").plan_options;
+    if (reference != nullptr) {
+      const auto* values = reinterpret_cast<const std::complex<double>*>(reference);
+      options.reference.assign(values, values + elements_of(*plan));
+    }
+    plan->plan = fastphase::Plan(plan->y_shape, plan->support, options);
   });
 }
 
@@ -160,6 +181,14 @@ int fastphase_get_outliers(const fastphase_plan* plan, int64_t* indices) {
   return guarded([&] {
     const auto& found = result_of(plan).outliers;
     if (!found.empty()) std::copy(found.begin(), found.end(), &required(indices, "indices"));
+  });
+}
+
+int fastphase_get_support(const fastphase_plan* plan, uint8_t* support) {
+  return guarded([&] {
+    const auto& used = result_of(plan).support;
+    std::fill_n(&required(support, "support"), elements_of(*plan), 1);
+    std::copy(used.begin(), used.end(), support);
   });
 }
 

@@ -6,8 +6,10 @@
 #pragma once
 
 #include <cmath>
+#include <complex>
 #include <cstdint>
 #include <memory>
+#include <vector>
 
 #include "core/dims.hpp"
 
@@ -152,6 +154,7 @@ enum class Lags : std::uint8_t {
   Cepstrum,
   Autocorrelation,
   Edges,  ///< The autocorrelation, differenced twice along each axis.
+  Calm,   ///< The cepstrum of the parts of y that swing least.
 };
 
 /// y transformed to the lags k that an object in `box` has. Only those with k[0] >= 0 are kept.
@@ -184,6 +187,28 @@ struct Field {
   Block values;
   Block projected;
   Block support;  ///< The estimate's free elements, laid on the window.
+};
+
+/// The state of the search for an object's antisymmetric half: see kernels/unfolding.hpp.
+struct Fold {
+  Estimate estimate;
+  double spread = 0;  ///< The standard deviation of A, which is its unit.
+  double gap = 1;     ///< The mean squared distance between the last two projections.
+  // Coefficients on the lags: which of the support and its reflection hold each, S, and A + iC.
+  Block sides;
+  Block symmetric;
+  Block pair;
+  // On the pixels: S, T, and the iterate without its last projection onto the subspace.
+  Block symmetric_field;
+  Block target;
+  Block lag;
+};
+
+/// An object on the host, in the solver's units, over a box.
+struct Draft {
+  Dims box;
+  std::vector<std::uint8_t> roles;
+  std::vector<std::complex<double>> values;
 };
 
 }  // namespace fastphase

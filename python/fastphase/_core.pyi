@@ -15,6 +15,7 @@ class Engine:
         background: bool,
         threads: int,
         device: int,
+        reference: object,
         /,
     ) -> None: ...
     @staticmethod

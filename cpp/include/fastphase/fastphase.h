@@ -80,6 +80,8 @@ FASTPHASE_API void fastphase_plan_destroy(fastphase_plan* plan);
 /* Options last until they are set again. NaN, or null, restores the default. */
 FASTPHASE_API int fastphase_set(fastphase_plan* plan, int key, double value);
 FASTPHASE_API int fastphase_set_winding(fastphase_plan* plan, const int64_t* winding);
+/* Complex and shaped like x, or null for none. This builds the plan's workspace again. */
+FASTPHASE_API int fastphase_set_reference(fastphase_plan* plan, const double* reference);
 FASTPHASE_API int fastphase_set_callback(fastphase_plan* plan, fastphase_callback callback,
                                          void* user_data);
 
@@ -94,6 +96,8 @@ FASTPHASE_API int fastphase_get(const fastphase_plan* plan, int key, double* val
 FASTPHASE_API int fastphase_get_winding(const fastphase_plan* plan, int64_t* winding);
 /* Writes FASTPHASE_RESULT_OUTLIERS flat indices into y. */
 FASTPHASE_API int fastphase_get_outliers(const fastphase_plan* plan, int64_t* indices);
+/* Shaped like x: 1 where x was allowed to be non-zero. */
+FASTPHASE_API int fastphase_get_support(const fastphase_plan* plan, uint8_t* support);
 FASTPHASE_API const char* fastphase_get_message(const fastphase_plan* plan);
 
 FASTPHASE_API int fastphase_measure(int rank, const int64_t* x_shape, const double* x,

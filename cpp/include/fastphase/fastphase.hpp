@@ -39,12 +39,15 @@ struct PlanOptions {
   std::vector<double> center;  ///< Where zero frequency lies in y. Empty: index 0.
   bool fit_background = false;
   int threads = 0;  ///< 0: default_threads().
+  /// Shaped like x, non-zero where the reference is, and known up to one complex factor. Elements
+  /// outside the support are held; those inside it are a first guess. Empty: none is given.
+  std::vector<std::complex<double>> reference{};
 };
 
 struct Progress {
   std::int64_t iteration = 0;
   double residual = 0;     ///< As Result::residual, at the current iterate.
-  const char* stage = "";  ///< "refine", "unveil", "er", "hio", "raar" or "wirtinger".
+  const char* stage = "";  ///< "refine", "unveil", "unfold", "er", "hio", "raar" or "wirtinger".
 };
 
 /// What may change from frame to frame.
@@ -70,8 +73,8 @@ struct Result {
   std::string message;
   Shape winding;                ///< x[winding] is real and positive.
   double residual = 0;          ///< norm(|DFT x|^2 - y) / norm(y) over the measured pixels.
-  double error_estimate = 0;    ///< Predicted relative error of x without its bright element.
-  double dominance = 0;         ///< |x[winding]| over the norm of the rest.
+  double error_estimate = 0;    ///< Predicted relative error of x without its reference.
+  double dominance = 0;         ///< The reference's norm over the rest's.
   double noise_level = 0;       ///< Root-mean-square noise of a pixel, in units of y.
   double background = 0;        ///< The fitted flat background, in units of y.
   std::int64_t iterations = 0;  ///< Trust-region, projection and gradient steps.
@@ -81,6 +84,8 @@ struct Result {
   /// The correlation of the rest between independent starts. NaN if there was only one.
   double agreement = std::numeric_limits<double>::quiet_NaN();
   std::vector<std::int64_t> outliers{};  ///< The flat indices of y's pixels that were found bad.
+  /// Shaped like x, and non-zero where x was allowed to be. Empty: all of it.
+  std::vector<std::uint8_t> support{};
 
   [[nodiscard]] bool converged() const { return status != Status::Failed; }
   [[nodiscard]] bool trusted() const {

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstdio>
 #include <stdexcept>
+#include <utility>
 
 namespace fastphase {
 namespace {
@@ -82,11 +83,15 @@ Problem::Problem(const Shape& y_shape, const Support& support, const PlanOptions
     require(support_given && static_cast<Index>(support.mask.size()) == canvas.count(),
             "the support's mask has " + std::to_string(support.mask.size()) +
                 " elements, which does not match its shape " + to_text(support.shape));
-    crop_to(support.mask);
-    Shape extent(y_shape.size(), 1);
-    for (int axis = 0; axis < box.rank; ++axis) extent[axes[axis]] = box[axis];
-    check_oversampling(extent, y_shape);
   }
+  if (!options.reference.empty()) {
+    add_reference(support.mask);
+  } else if (!support.mask.empty()) {
+    crop_to(support.mask);
+  }
+  Shape extent(y_shape.size(), 1);
+  for (int axis = 0; axis < box.rank; ++axis) extent[axes[axis]] = box[axis];
+  check_oversampling(extent, y_shape);
   place_center();
 }
 
@@ -148,6 +153,31 @@ void Problem::crop_to(const std::vector<std::uint8_t>& canvas_mask) {
   supported = std::count(mask.begin(), mask.end(), 1);
   holds_twin = std::equal(mask.begin(), mask.end(), mask.rbegin());
   if (supported == box.count()) mask.clear();
+}
+
+void Problem::add_reference(const std::vector<std::uint8_t>& canvas_mask) {
+  const auto given = std::exchange(options.reference, {});
+  require(static_cast<Index>(given.size()) == canvas.count(),
+          "reference has " + std::to_string(given.size()) +
+              " elements, which does not match the object's shape " + to_text(object_shape));
+  double peak = 0;
+  std::vector<std::uint8_t> joint(given.size());
+  for (std::size_t i = 0; i < given.size(); ++i) {
+    require(std::isfinite(std::abs(given[i])), "reference holds NaN or infinity; give finite values");
+    peak = std::max(peak, std::abs(given[i]));
+    joint[i] = canvas_mask.empty() || canvas_mask[i] != 0 || given[i] != 0.0 ? 1 : 0;
+  }
+  require(peak > 0, "reference is all zero; make it non-zero where the reference is");
+  require(canvas_mask.empty() || *std::max_element(canvas_mask.begin(), canvas_mask.end()) != 0,
+          "support is empty: no element is true; mark where the sample may lie");
+  crop_to(joint);
+  holds_twin = false;
+  support_given = true;
+  for (Index i = 0; i < box.count(); ++i) {
+    const Index from = canvas.flatten(box.unflatten(i) + box_offset);
+    reference.push_back(given[from] / peak);
+    held.push_back(!canvas_mask.empty() && canvas_mask[from] == 0 && given[from] != 0.0 ? 1 : 0);
+  }
 }
 
 void Problem::place_center() {

@@ -36,6 +36,9 @@ struct Problem {
   Dims center;                                     ///< The pixel of y nearest to zero frequency...
   std::array<double, kMaxRank> center_fraction{};  ///< ...and how far beyond it that lies.
   std::vector<std::uint8_t> mask;                  ///< Over the box. Empty: all of it.
+  /// Over the box, if the caller has given a reference, which the mask then includes.
+  std::vector<std::complex<double>> reference;
+  std::vector<std::uint8_t> held;  ///< Its elements that lie outside the caller's support.
   Index supported = 0;  ///< The mask's elements that are true.
   bool support_given = true;
   bool holds_twin = true;  ///< Whether the support is its own conjugate flip.
@@ -44,6 +47,7 @@ struct Problem {
   Problem() = default;
   void keep_axes(const Shape& y_shape);
   void crop_to(const std::vector<std::uint8_t>& canvas_mask);
+  void add_reference(const std::vector<std::uint8_t>& canvas_mask);
   void place_center();
   [[nodiscard]] Dims reduced(const Shape& shape) const;
 };

@@ -15,6 +15,7 @@
 #include "kernels/objective.hpp"
 #include "kernels/preconditioner.hpp"
 #include "kernels/projections.hpp"
+#include "kernels/unfolding.hpp"
 #include "kernels/veil.hpp"
 
 namespace fastphase::kernels {
@@ -38,6 +39,7 @@ class DeviceBackend final : public Backend {
   Model& model() override { return model_; }
   Preconditioner& preconditioner() override { return preconditioner_; }
   Projections& projections() override { return projections_; }
+  Unfolding& unfolding() override { return unfolding_; }
 
   std::unique_ptr<Objective> make_objective(const Observation& y,
                                             const ObjectiveOptions& options) override {
@@ -63,6 +65,7 @@ class DeviceBackend final : public Backend {
   ModelKernels<Device, Real, Fast> model_{space_, constraints_, algebra_};
   PreconditionerKernels<Device, Real, Fast> preconditioner_{space_, constraints_};
   ProjectionKernels<Device, Real, Fast> projections_{space_, constraints_};
+  UnfoldingKernels<Device, Real, Fast> unfolding_{space_};
 };
 
 template <class Device, class Real, class Fast>

@@ -35,6 +35,46 @@ class EstimateKernels final : public Estimates {
     return layout;
   }
 
+  Estimate assemble(const Observation& y, const Draft& draft, const Dims& anchor) override {
+    Estimate x;
+    x.box = {draft.box, anchor};
+    x.pedestal = y.pedestal;
+    x.wide_reference = std::any_of(draft.roles.begin(), draft.roles.end(),
+                                   [](std::uint8_t role) { return role > kSample; });
+    x.free_elements = std::count_if(draft.roles.begin(), draft.roles.end(), is_free);
+    // Every block of roles or values has room for the problem's whole box.
+    std::vector<std::uint8_t> roles = draft.roles;
+    roles.resize(space_.problem.box.count());
+    space_.upload(roles, x.roles);
+
+    std::vector<Complex<Real>> values(roles.size());
+    double held = 0;
+    for (std::size_t i = 0; i < draft.values.size(); ++i) {
+      const double pedestal = static_cast<Index>(i) == x.anchor() ? y.pedestal : 0;
+      values[i] = cast<Real>(Complex<double>{draft.values[i].real() - pedestal, draft.values[i].imag()});
+      if (roles[i] == kHeldReference) held += std::norm(draft.values[i]);
+    }
+    space_.upload(values, x.values);
+    if (held == 0) return x;
+    for (std::size_t i = 0; i < draft.values.size(); ++i) {
+      const auto value = roles[i] == kHeldReference ? draft.values[i] / std::sqrt(held) : 0;
+      values[i] = cast<Real>(Complex<double>{value.real(), value.imag()});
+    }
+    space_.upload(values, x.profile);
+    return x;
+  }
+
+  Draft fetch(const Estimate& x) override {
+    Draft draft{x.box.size, std::vector<std::uint8_t>(x.elements(), kSample),
+                space_.template fetch<Real>(x.values, x.elements())};
+    draft.values[x.anchor()] += x.pedestal;
+    if (x.roles) {
+      space_.device.download(Space::template view<std::uint8_t>(x.roles), x.elements(),
+                             draft.roles.data());
+    }
+    return draft;
+  }
+
   Estimate read(const Observation& y, Estimate layout, const Array& x) override {
     with_type_of(x, [&](auto type) { read_as<decltype(type)>(y, layout, x); });
     add_to_anchor(layout, -layout.pedestal);
@@ -95,6 +135,17 @@ class EstimateKernels final : public Estimates {
   }
 
   double rest_energy(const Estimate& x) override { return constraints_.rest_energy(x); }
+
+  double reference_energy(const Estimate& estimate) override {
+    if (!estimate.wide_reference) return abs2(element(estimate, estimate.box.origin));
+    const auto x = Space::values_of(estimate);
+    const SampleTest<Device> in_sample(estimate);
+    const double pedestal = estimate.pedestal;
+    return space_.device.template sum_scalar<1>(estimate.elements(), 1, [=] FP_KERNEL(Index i) {
+      const Complex<double> lift{i == in_sample.anchor ? pedestal : 0, 0};
+      return Sums<1>{in_sample(i) ? 0 : abs2(cast<double>(x[i]) + lift)};
+    })[0];
+  }
 
   double energy_pushed_out(const Estimate& estimate, int axis, int direction) override {
     const Dims size = estimate.box.size;

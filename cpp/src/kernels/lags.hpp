@@ -54,21 +54,48 @@ class LagKernels {
     return Space::template view<Complex<Fast>>(lags.values);
   }
 
-  LagMap compute(const Observation& y, Lags kind, const Dims& box, double floor) {
+  LagMap allocate(Lags kind, const Dims& box) {
     LagMap lags{kind, box, lags_within(box - filled(box.rank, 1)), nullptr};
-    Window& window = lags.window;
     if (box.rank > 1) {
-      window.size[0] = box[0];
-      window.origin[0] = 0;
+      lags.window.size[0] = box[0];
+      lags.window.origin[0] = 0;
     }
-    const auto values = space_.template renew<Complex<Fast>>(lags.values, window.size.count());
+    space_.template renew<Complex<Fast>>(lags.values, lags.window.size.count());
+    return lags;
+  }
+
+  LagMap compute(const Observation& y, Lags kind, const Dims& box, double floor) {
+    LagMap lags = allocate(kind, box);
+    const Window& window = lags.window;
     if (kind == Lags::Cepstrum) {
-      compute_cepstrum(y, static_cast<Fast>(floor), values, window);
+      compute_cepstrum(y, static_cast<Fast>(floor), values_of(lags), window);
     } else {
-      compute_autocorrelation(y, kind == Lags::Edges, values, window);
+      compute_autocorrelation(y, kind == Lags::Edges, values_of(lags), window);
     }
-    lags.at_zero =
-        space_.template peek<Complex<Fast>>(values, window.size.flatten(window.origin)).re;
+    const Index zero = window.size.flatten(window.origin);
+    lags.at_zero = space_.template peek<Complex<Fast>>(values_of(lags), zero).re;
+    return lags;
+  }
+
+  LagMap compute_calm(const Observation& y, const Dims& box, double level, const PixelMap& map,
+                      double typical) {
+    // A pixel this much darker than the spot is far from calm, whatever its value.
+    constexpr Fast kDarkest = Fast(-0.99);
+    LagMap lags = allocate(Lags::Calm, box);
+    const auto data = Space::pixels_of(y);
+    const auto swings = Space::template view<Fast>(map.values);
+    const auto stored_level = static_cast<Real>(level - y.pedestal);
+    const auto per_level = static_cast<Fast>(1 / level);
+    const auto per_swing = static_cast<Fast>(1 / typical);
+    const auto inverse = static_cast<Fast>(1 / static_cast<double>(space_.pixels()));
+    space_.template transform<Fast>().backward(
+        [=] FP_KERNEL(Bin bin, Complex<Fast>& value) {
+          const Fast change = per_level * static_cast<Fast>(data[bin.index] - stored_level);
+          const Fast unrest = 1 + (per_swing * larger(swings[bin.index], Fast(0)));
+          const Fast log_y = math::log_of_sum(Fast(1), larger(kDarkest, change));
+          store(value, {math::is_number(change) ? inverse * log_y / (unrest * unrest) : 0, 0});
+        },
+        values_of(lags), lags.window);
     return lags;
   }
 

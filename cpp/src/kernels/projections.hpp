@@ -56,11 +56,15 @@ class ProjectionKernels final : public Projections {
     return state;
   }
 
-  Field step(const Observation& y, Field state, Method method, double feedback) override {
+  Field step(const Observation& y, Field state, Method method, double feedback, double follow) override {
     project_onto_data(y, state);
     const auto update = ProjectionUpdate<Fast>::of(method, static_cast<Fast>(feedback));
     constraints_.real() ? update_field<true>(update, state) : update_field<false>(update, state);
+    const Estimate before = state.estimate.profile ? state.estimate : Estimate{};
     take_estimate(state);
+    if (before.profile) {
+      hold_reference(before, method == Method::ErrorReduction ? 1 : feedback, follow, state);
+    }
     return state;
   }
 
@@ -152,6 +156,34 @@ class ProjectionKernels final : public Projections {
         const auto value = allowed.project(to + j, cast<Real>(projected[from + j]), least);
         store(x[to + j], value - Complex<Real>{to + j == anchor ? pedestal : 0, 0});
       };
+    });
+  }
+
+  /// The field's update has treated the held elements as outside the support, where the constraint
+  /// is zero. It is the reference instead, which enters with this weight.
+  void hold_reference(const Estimate& before, double weight, double follow, Field& state) {
+    const Dims extent = state.window.size;
+    const Dims margin = state.window.origin;
+    const Dims box = before.box.size;
+    const Index anchor = before.anchor();
+    const double pedestal = before.pedestal;
+    const auto profile = Space::template view<Complex<Real>>(before.profile);
+    const auto roles = Space::template view<std::uint8_t>(before.roles);
+    const auto old = Space::values_of(before);
+    const auto x = Space::values_of(state.estimate);
+    const auto [held, found] = space_.device.template sum<2>(box.count(), [=] FP_KERNEL(Index i) {
+      const Complex<double> lift{i == anchor ? pedestal : 0, 0};
+      const auto shape = cast<double>(profile[i]);
+      return Sums<2>{dot(shape, cast<double>(old[i]) + lift), dot(shape, cast<double>(x[i]) + lift)};
+    });
+    const double gain = held + (follow * (found - held));
+    const auto field = Space::template view<Complex<Fast>>(state.values);
+    space_.device.for_each_scalar(box.count(), 1, [=] FP_KERNEL(Index i) {
+      if (roles[i] != kHeldReference) return;
+      const Complex<double> value = gain * cast<double>(profile[i]);
+      const Index pixel = extent.flatten(box.unflatten(i) + margin);
+      field[pixel] = field[pixel] + cast<Fast>(weight * value);
+      x[i] = cast<Real>(value - Complex<double>{i == anchor ? pedestal : 0, 0});
     });
   }
 

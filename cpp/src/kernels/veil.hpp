@@ -12,9 +12,7 @@ class VeilKernels final : public Veil {
 
   explicit VeilKernels(Space& space) : space_(space) {}
 
-  PixelMap survey(const Observation& y, const Dims& box, double spot_level) override {
-    Dims reach = box;
-    for (int axis = 0; axis < reach.rank; ++axis) reach[axis] = 3 * (reach[axis] - 1) / 4;
+  PixelMap survey(const Observation& y, const Dims& reach, double spot_level) override {
     const Window window = lags_within(reach);
     Block block;
     const auto lags = space_.template renew<Complex<Fast>>(block, window.size.count());
@@ -36,6 +34,16 @@ class VeilKernels final : public Veil {
       swings[bin.index] = value.re;
     });
     return map;
+  }
+
+  double typical(const PixelMap& map) override {
+    // Blurring in the fast precision may leave a swing at or below zero.
+    constexpr Fast kLeast = Fast(1e-9);
+    const auto swings = Space::template view<Fast>(map.values);
+    const auto [logs] = space_.device.template sum<1>(space_.pixels(), [=] FP_KERNEL(Index i) {
+      return Sums<1>{math::log(larger(swings[i], kLeast))};
+    });
+    return std::exp(logs / static_cast<double>(space_.pixels()));
   }
 
   Observation hide_above(const Observation& y, const PixelMap& map, double swing) override {

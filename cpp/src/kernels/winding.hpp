@@ -19,6 +19,14 @@ FP_INLINE double likelihood_score(double inside, double inside_count, double tot
          (outside_count * math::log(larger(total - inside, least) / larger(outside_count, 1.0)));
 }
 
+/// The score of a spot whose U holds this much of the lags.
+FP_INLINE double spot_score(bool by_leftover, double inside, double inside_count, double total,
+                            double total_count) {
+  const double leftover = larger(total - inside, (1e-14 * total) + 1e-280);
+  return by_leftover ? total_count * math::log(leftover / larger(total_count - inside_count, 1.0))
+                     : likelihood_score(inside, inside_count, total, total_count);
+}
+
 enum class Part : std::uint8_t { Box, Twin, Overlap };
 
 /// The table's index range for each part of U, along each axis.
@@ -117,7 +125,7 @@ class SpotSearch {
     for (unsigned corner = 0; corner < 1U << (size.rank - 2U); ++corner) {
       add_corner(table, corner, convolve, scores);
     }
-    if (!convolve) convert_to_likelihood(table, scores);
+    if (!convolve) convert_to_scores(table, lags.kind == Lags::Calm, scores);
     return scores;
   }
 
@@ -152,7 +160,7 @@ class SpotSearch {
         return Sums<2>{share * abs2(lags[lag.start + (lag.step * j)]), share};
       };
     });
-    return likelihood_score(energy, count, scores.total, scores.total_count);
+    return spot_score(map.kind == Lags::Calm, energy, count, scores.total, scores.total_count);
   }
 
   /// Fills the table with running sums along its rows, leaving out the spot's own lags.
@@ -228,7 +236,7 @@ class SpotSearch {
     });
   }
 
-  void convert_to_likelihood(const LagTable& source, const SpotScores& target) {
+  void convert_to_scores(const LagTable& source, bool by_leftover, const SpotScores& target) {
     const TableGeometry geometry = source.geometry;
     const Dims spots = target.spots;
     const auto scores = Space::template view<double>(target.values);
@@ -252,7 +260,7 @@ class SpotSearch {
         const double count = (box_rows * width(Part::Box)) + (twin_rows * width(Part::Twin)) -
                              (overlap_rows * width(Part::Overlap)) - excluded;
         const Index i = (row * length) + j;
-        scores[i] = likelihood_score(scores[i], count, total, total_count);
+        scores[i] = spot_score(by_leftover, scores[i], count, total, total_count);
       };
     });
   }

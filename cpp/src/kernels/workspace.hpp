@@ -157,6 +157,16 @@ struct Workspace {
   }
 
   template <class T>
+  std::vector<std::complex<double>> fetch(const Block& block, Index count) {
+    std::vector<Complex<T>> stored(count);
+    device.download(view<Complex<T>>(block), count, stored.data());
+    std::vector<std::complex<double>> values;
+    values.reserve(stored.size());
+    for (const Complex<T>& value : stored) values.emplace_back(value.re, value.im);
+    return values;
+  }
+
+  template <class T>
   T peek(Ptr<Device, T> array, Index index) {
     T value{};
     device.download(array + index, 1, &value);

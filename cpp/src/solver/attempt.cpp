@@ -6,6 +6,9 @@ namespace {
 // The error of a transform in single precision, over the norm of what it transforms.
 constexpr double kFastRounding = 1.5e-7;
 
+// The first cut leaves a rim where the loose fit was blurred, which the next ones take off.
+constexpr int kMostTightenings = 3;
+
 double default_tolerance(Precision precision) {
   return precision == Precision::Single ? 1e-4 : 1e-8;
 }
@@ -29,11 +32,10 @@ AttemptRun::AttemptRun(const Context& context, const NoiseModel& noise, SpotFind
     const double level = finder.spot_level(attempt_.region.size);
     expected_rest_ = 1 - level;
     approach_ = make_unveiling(context, start, goal_for(start), level);
+  } else if (attempt_.start == Attempt::Start::Unfolding) {
+    approach_ = make_unfolding(context, start, attempt_.seed, plan.steps);
   } else if (plan.steps == 0) {
-    if (noise_.noisy() || !noise_.known()) {
-      expected_rest_ = context.backend.estimates().rest_energy(start);
-    }
-    begin_refinement(std::move(start));
+    begin_anew(attempt_.roles.empty() ? std::move(start) : recast(context, start, attempt_.roles));
   } else if (plan.method == Method::WirtingerFlow) {
     approach_ = make_wirtinger_flow(context, start, plan.steps);
   } else {
@@ -44,7 +46,9 @@ AttemptRun::AttemptRun(const Context& context, const NoiseModel& noise, SpotFind
 Estimate AttemptRun::make_start(SpotFinder& finder) {
   const Window box{attempt_.region.size, attempt_.spot};
   if (attempt_.start == Attempt::Start::Given) return attempt_.given;
-  if (attempt_.start == Attempt::Start::Schwarz) return finder.schwarz_estimate(box);
+  if (attempt_.start == Attempt::Start::Schwarz || attempt_.start == Attempt::Start::Unfolding) {
+ return finder.schwarz_estimate(box);
+}
 
   Estimates& estimates = context_->backend.estimates();
   const Estimate layout = estimates.lay_out(context_->y, box);
@@ -63,18 +67,35 @@ bool AttemptRun::has_work() {
     end_approach();
   }
   while (!attempt_.refine || refinement_->done()) {
-    if (is_exact(*refinement_)) return false;
-    const bool learnt = noise_.learn(refinement_->estimate(), refinement_->standing().fit,
-                                     absorbed(*refinement_));
-    if (!learnt) {
-      if (!persistent_ || !noise_.noisy() || excess(*refinement_) <= noise_.most_excess()) {
-        return false;
-      }
-      persistent_ = false;
-    }
-    begin_refinement(refinement_->estimate());
+    if (!revise()) return false;
   }
   return true;
+}
+
+bool AttemptRun::revise() {
+  const Estimate x = refinement_->estimate();
+  const Standing standing = refinement_->standing();
+  const bool exact = is_exact(*refinement_);
+  const bool was_clean = !noise_.noisy();
+  if (!exact && noise_.learn(x, standing.fit, absorbed(*refinement_))) {
+    // With no prior, noise has driven the fit far along the directions that gaps hide, and they are
+    // too flat for it to come back.
+    const bool astray = was_clean && context_->has_gaps() && attempt_.refine && first_start_.values;
+    begin_refinement(astray ? first_start_ : x);
+    return true;
+  }
+  if (!attempt_.refine) return false;
+  if (persistent_ && noise_.noisy() && excess(*refinement_) > noise_.most_excess()) {
+    persistent_ = false;
+    begin_refinement(x);
+    return true;
+  }
+  const double error_energy = 2 * std::max(standing.noise_cost, noise_.noisy() ? 0 : standing.fit.cost);
+  if (attempt_.tighten && tightenings_++ < kMostTightenings &&
+      begin_anew(tightened(*context_, x, error_energy))) {
+    return true;
+  }
+  return noise_.noisy() && begin_anew(with_bright_patch(*context_, x, error_energy));
 }
 
 Progress AttemptRun::step() {
@@ -87,10 +108,23 @@ void AttemptRun::end_approach() {
   Estimates& estimates = context_->backend.estimates();
   Estimate x = approach_->estimate();
   approach_.reset();
-  const Dims anchor = estimates.brightest(x);
-  x = estimates.anchored(std::move(x), anchor);
-  expected_rest_ = estimates.rest_energy(x);
-  begin_refinement(std::move(x));
+  if (!attempt_.roles.empty()) {
+    x = recast(*context_, x, attempt_.roles);
+  } else {
+    const Dims anchor = estimates.brightest(x);
+    x = estimates.anchored(std::move(x), anchor);
+  }
+  begin_anew(std::move(x));
+}
+
+bool AttemptRun::begin_anew(std::optional<Estimate> start) {
+  if (!start) return false;
+  if (noise_.noisy() || !noise_.known()) {
+    expected_rest_ = context_->backend.estimates().rest_energy(*start);
+  }
+  if (!noise_.known()) first_start_ = *start;
+  begin_refinement(std::move(*start));
+  return true;
 }
 
 void AttemptRun::begin_refinement(Estimate start) {
@@ -142,9 +176,9 @@ Candidate AttemptRun::conclude() {
   const std::unique_ptr<TrustRegion> last = std::move(refinement_);
   Candidate found{attempt_, last->estimate(), noise_, last->goal(), last->standing(), match(*last)};
   if (noise_.noisy()) found.excess = excess(*last);
-  found.dominance = context_->backend.estimates().magnitude(found.estimate, found.estimate.box.origin) /
-                    std::sqrt(found.fit().rest_energy);
+  found.dominance = std::sqrt(context_->backend.estimates().reference_energy(found.estimate) / found.fit().rest_energy);
   found.finished = attempt_.refine && last->done();
+  if (getenv("FPD")) printf("   -> match %d excess %g cost %g dom %g wide %d free %ld prior %g\n", int(found.match), found.excess, found.fit().cost, found.dominance, found.estimate.wide_reference, found.estimate.free_elements, found.goal.loss.prior);
   return found;
 }
 

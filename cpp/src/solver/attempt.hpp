@@ -4,6 +4,7 @@
 #include "solver/methods/approach.hpp"
 #include "solver/methods/spot_finder.hpp"
 #include "solver/methods/trust_region.hpp"
+#include "solver/references/layout.hpp"
 
 namespace fastphase {
 
@@ -19,6 +20,7 @@ struct Attempt {
     Given,  ///< The caller's, or an earlier result.
     Schwarz,
     Unveiling,
+    Unfolding,
     Random,
     RandomRest,  ///< The spot, and a random rest.
   };
@@ -33,6 +35,9 @@ struct Attempt {
   bool refine = true;
   /// Aim for the noise itself at first, and take no misfit for the model's until that has failed.
   bool persistent = false;
+  /// The roles that the elements take for the refinement, if not those of the start.
+  Flags roles{};
+  bool tighten = false;  ///< The support is a loose guess, to be cut to what the fit shows.
 };
 
 /// How well a candidate fits y.
@@ -75,7 +80,11 @@ class AttemptRun {
  private:
   Estimate make_start(SpotFinder& finder);
   void end_approach();
+  /// Starts refining an estimate whose roles have changed, if they have.
+  bool begin_anew(std::optional<Estimate> start);
   void begin_refinement(Estimate start);
+  /// Refines again if the last refinement has shown how to do better.
+  bool revise();
   [[nodiscard]] RefinementGoal goal_for(const Estimate& x) const;
   [[nodiscard]] double absorbed(const TrustRegion& refinement) const;
   [[nodiscard]] double excess(const TrustRegion& refinement) const;
@@ -86,6 +95,8 @@ class AttemptRun {
   Attempt attempt_;
   double expected_rest_ = 0;
   bool persistent_;
+  int tightenings_ = 0;
+  Estimate first_start_;  ///< Kept while the noise is unknown.
   std::unique_ptr<Approach> approach_;
   std::unique_ptr<TrustRegion> refinement_;
 };

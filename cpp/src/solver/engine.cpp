@@ -78,9 +78,11 @@ Shape Engine::find_spot(const Array& y, const Array& valid, std::optional<Lags> 
   const BackendScope scope(used);
   const Options defaults;
   const Context context{used, problem_, defaults, load_frame(used, problem_, y, valid), {}};
-  SpotFinder finder(context, NoiseModel(context).log_floor());
-  return problem_.callers_index(search ? finder.search(*search, problem_.box, 1).front().spot
-                                       : finder.likeliest(problem_.box).front());
+  const NoiseModel noise(context);
+  SpotFinder finder(context, noise.log_floor());
+  return problem_.callers_index(
+      search ? finder.search(*search, problem_.box, 1).front().spot
+             : Sites(context, noise, finder).whole_spots().front());
 }
 
 void Engine::estimate(const Array& y, const Array& valid, const Shape& winding, const Array& x) {

@@ -17,6 +17,8 @@ class NoiseModel {
   [[nodiscard]] bool known() const { return source_ != Source::Nothing; }
   /// Whether the caller has said how much noise there is, which leaves no room for model error.
   [[nodiscard]] bool stated() const { return source_ == Source::Caller; }
+  /// False if the noise was read off a residual, in which a wrong fit's misfit can pass for it.
+  [[nodiscard]] bool independent() const { return known() && source_ != Source::Residual; }
   [[nodiscard]] bool counts_photons() const { return source_ == Source::Counts; }
   [[nodiscard]] double scale() const { return scale_; }
   [[nodiscard]] double rms() const;

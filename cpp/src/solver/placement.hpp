@@ -14,4 +14,7 @@ Shape winding_of(const Context& context, const Candidate& best, const Placement&
 /// The spot's magnitude over the norm of the rest.
 double dominance_of(const Context& context, const Candidate& best, const Placement& placement);
 
+/// As Result::support.
+Flags support_of(const Context& context, const Candidate& best, const Placement& placement);
+
 }  // namespace fastphase

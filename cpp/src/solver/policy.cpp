@@ -1,56 +1,43 @@
 #include "solver/policy.hpp"
 
 #include <algorithm>
-#include <cmath>
+#include <cstdio>
 
 namespace fastphase {
 namespace {
 
 constexpr Index kNamedMethodSteps = 1000;
-// Energies of a lag, over the noise's.
-constexpr double kAboveNoise = 3;
-constexpr double kFarAboveNoise = 30;
-
-// Small frames can afford many steps of projections; a large one that fails should say so within a
-// minute or so.
-constexpr Index kPixelStepBudget = 1'000'000'000;
-constexpr Index kLeastBudget = 500;
-constexpr Index kMostBudget = 10'000;
-// A fit that only lacks a second start to confirm it is worth this many times the budget.
-constexpr Index kWitnessBudget = 4;
-// Positivity makes projections converge several times faster. Each start is a third longer than the
-// last, up to this many.
-constexpr Index kFirstRunSteps = 1800;
-constexpr Index kFirstPositiveRunSteps = 700;
-constexpr double kRunGrowth = 4.0 / 3;
-constexpr Index kGrowingRuns = 4;
-// Feedback farther from the object than this many times its size only costs time.
-constexpr Index kFieldPerBox = 4;
+// With this share of the box in the overlap, refinement from the Schwarz estimate mostly stalls.
+constexpr double kFoldedShare = 0.5;
+// Near the middle, spots differ only in a few lags at the corners of U, so several are tried, each
+// so many times and for longer each time.
+constexpr int kFoldedSpots = 3;
+constexpr Index kUnfoldingRounds = 2;
+constexpr Index kFirstUnfoldingSteps = 1000;
+constexpr Index kUnfoldingGrowth = 4;
 
 }  // namespace
 
-Policy::Policy(const Context& context, const NoiseModel& noise, SpotFinder& finder,
-               const Attempt& given)
-    : context_(&context), noise_(noise), finder_(&finder), given_(given) {
-  const Shape& winding = context.options.winding;
-  if (!winding.empty()) given_spot_ = context.problem.position_in_box(winding);
-}
-
-Region Policy::whole() const {
-  return {context_->problem.box, filled(context_->problem.box.rank, 0)};
-}
+Policy::Policy(const Context& context, const NoiseModel& noise, SpotFinder& finder, Attempt given)
+    : context_(&context),
+      noisy_(noise.noisy()),
+      finder_(&finder),
+      given_(std::move(given)),
+      sites_(context, noise, finder),
+      starts_(context, noise, sites_) {}
 
 std::optional<Attempt> Policy::next(Need need) {
   if (need == Need::Nothing) return std::nullopt;
   if (need == Need::Witness || need == Need::RandomRest) {
     queue_.clear();
-    if (round_ < Round::Starts) round_ = Round::Starts;
+    round_ = std::max(round_, Round::Starts);
   }
   const Round last = need == Need::Rivals ? Round::Rivals : Round::Starts;
   while (queue_.empty() && round_ <= last) plan(need);
   if (queue_.empty()) return std::nullopt;
   Attempt attempt = std::move(queue_.front());
   queue_.pop_front();
+  if (getenv("FPD")) printf("need %d attempt start %d spot %ld %ld box %ld %ld steps %ld\n", int(need), int(attempt.start), attempt.spot[0], attempt.spot[1], attempt.region.size[0], attempt.region.size[1], attempt.approach.steps);
   return attempt;
 }
 
@@ -58,95 +45,99 @@ void Policy::plan(Need need) {
   if (context_->options.method != Method::Auto) {
     if (round_ == Round::Given) plan_named_method();
     round_ = Round::Over;
+    return;
+  }
+  if (round_ == Round::Starts) {
+    std::optional<Attempt> start = starts_.next(need, !tried_.empty());
+    if (start) return queue_.push_back(std::move(*start));
   } else if (round_ == Round::Given) {
-    if (given_.given.values) queue_.push_back(std::move(given_));
-    round_ = Round::Likeliest;
+    plan_given();
   } else if (round_ == Round::Likeliest) {
     plan_likeliest();
-    round_ = Round::Rivals;
-  } else if (round_ == Round::Rivals) {
-    plan_rivals();
-    round_ = Round::Persistence;
-  } else if (round_ == Round::Persistence) {
-    plan_persistence();
-    round_ = Round::Starts;
-  } else if (!plan_start(need)) {
-    round_ = Round::Over;
+  } else if (!sites_.direct_start_can_mislead()) {
+    if (round_ == Round::Rivals) plan_rivals();
+    if (round_ == Round::Unfolding) plan_unfolding();
+    if (round_ == Round::Persistence) plan_persistence();
   }
+  round_ = static_cast<Round>(static_cast<int>(round_) + 1);
+}
+
+void Policy::plan_given() {
+  if (!given_.given.values) return;
+  const Problem& problem = context_->problem;
+  if (problem.reference.empty()) {
+    if (!given_.given.wide_reference) given_.roles = sites_.roles_for(given_.region, given_.spot);
+  } else if (!given_.given.wide_reference) {
+    given_.given = with_reference(*context_, given_.given, sites_.layout().value());
+    given_.roles = sites_.layout().value().roles;
+  }
+  queue_.push_back(std::move(given_));
 }
 
 void Policy::plan_named_method() {
-  Attempt attempt = std::move(given_);
-  if (!attempt.given.values) attempt = {Attempt::Start::Schwarz, whole(), spots_in(whole()).front()};
+  plan_given();
+  if (queue_.empty() && !context_->problem.reference.empty()) {
+    queue_.push_back(starts_.from_reference(0, false));
+  } else if (queue_.empty()) {
+    add(Attempt::Start::Schwarz, sites_.whole(), sites_.whole_spots().front());
+  }
+  Attempt& attempt = queue_.front();
   const Method method = context_->options.method;
   attempt.refine = method == Method::TrustRegion;
-  if (!attempt.refine) {
-    const Index steps = context_->options.max_iterations.value_or(kNamedMethodSteps);
-    attempt.approach = {method, steps, context_->problem.grid, false};
-  }
-  queue_.push_back(attempt);
-}
-
-std::vector<Dims> Policy::spots_in(const Region& region) {
-  if (given_spot_) return {*given_spot_ - region.offset};
-  std::vector<Dims> spots = finder_->likeliest(region.size);
-  // On clean data the fit itself tells the two apart.
-  if (noise_.noisy() && context_->problem.mask.empty()) {
-    const Dims on_side = finder_->pushed_to_side({region.size, spots.front()});
-    if (on_side != spots.front()) spots.insert(spots.begin(), on_side);
-  }
-  return spots;
-}
-
-// Without a dominant spot, refinement ends in a local minimum, which noise can hide.
-bool Policy::direct_start_can_mislead() {
-  // Speckle with no spot has a level of 0.56, and a spot of twice the rest's norm gives 0.8.
-  constexpr double kDominantLevel = 0.7;
-  const bool doubtful = noise_.noisy() || (!context_->problem.support_given && !tight_);
-  return doubtful && extended_axes(context_->problem.box) > 1 &&
-         finder_->spot_level(context_->problem.box) < kDominantLevel * std::exp(-0.5 * noise_.scale());
+  if (attempt.refine) return;
+  const Index steps = context_->options.max_iterations.value_or(kNamedMethodSteps);
+  attempt.approach = {method, steps, context_->problem.grid, false};
 }
 
 void Policy::plan_likeliest() {
-  if (!context_->problem.support_given) look_for_tight_region();
-  if (!tight_) {
-    whole_spots_ = spots_in(whole());
-    // A loose box shows itself by an overlap: the search puts the spot as far in as it can.
-    if (overlap_of({context_->problem.box, whole_spots_.front()}).size.count() > 1) look_for_tight_region();
+  const Problem& problem = context_->problem;
+  if (!problem.support_given) sites_.tight();
+  if (sites_.direct_start_can_mislead()) return;
+  // A loose box shows itself by an overlap: the search puts the spot as far in as it can.
+  const bool may_be_loose =
+      !problem.support_given || overlap_of({problem.box, sites_.whole_spots().front()}).size.count() > 1;
+  if (may_be_loose && sites_.tight()) {
+    add_direct(*sites_.tight(), {sites_.tight_spots().front()});
+  } else {
+    add_direct(sites_.whole(), {sites_.whole_spots().front()});
   }
-  if (direct_start_can_mislead()) return;
-  add_direct(tight_.value_or(whole()), tight_ ? tight_spots_ : whole_spots_);
 }
 
-void Policy::look_for_tight_region() {
-  if (looked_for_tight_) return;
-  looked_for_tight_ = true;
-  const Dims& box = context_->problem.box;
-  if (!context_->problem.mask.empty() || extended_axes(box) < 2) return;
-  const Dims size = finder_->tight_box(box, noise_.scale(), kAboveNoise);
-  if (size == box) return;
-  // Noise hides outer lags, which then only look empty. A spot's cepstrum tells; with no spot, the
-  // autocorrelation must end in a cliff.
-  if (context_->has_gaps() || noise_.noisy()) {
-    const bool real_edge = direct_start_can_mislead()
-                               ? finder_->tight_box(box, noise_.scale(), kFarAboveNoise) == size
-                               : finder_->favors(size);
-    if (!real_edge) return;
-  }
+void Policy::plan_rivals() {
+  add_direct(sites_.tight().value_or(sites_.whole()), sites_.rival_spots());
+  add_direct(sites_.whole(), sites_.whole_spots());
+}
 
-  Region region{size, whole().offset, false};
-  tight_spots_ = finder_->likeliest(size);
-  if (given_spot_) {
-    const Dims room = context_->problem.box - size + filled(size.rank, 1);
-    const Dims found = tight_spots_.front();
-    const bool as_found = room.contains(*given_spot_ - found);
-    const bool as_twin = room.contains(*given_spot_ - size.mirror(found));
-    if (!as_found && !as_twin) return;
-    tight_spots_ = {as_found ? found : size.mirror(found)};
-    region.offset = *given_spot_ - tight_spots_.front();
-    region.pinned = as_found != as_twin;
+void Policy::plan_unfolding() {
+  const Region region = sites_.tight().value_or(sites_.whole());
+  std::vector<Dims> spots{sites_.tight_spots().front()};
+  const auto overlap = static_cast<double>(overlap_of({region.size, spots.front()}).size.count());
+  if (overlap < kFoldedShare * static_cast<double>(region.size.count()) ||
+      extended_axes(region.size) < 2 || !sites_.has_bright_element()) {
+    return;
   }
-  tight_ = region;
+  if (context_->options.winding.empty()) {
+    for (const ScoredSpot& found : finder_->search(Lags::Cepstrum, region.size, kFoldedSpots)) {
+      if (std::find(spots.begin(), spots.end(), found.spot) == spots.end()) spots.push_back(found.spot);
+    }
+  }
+  Index steps = kFirstUnfoldingSteps;
+  for (Index round = 0; round < kUnfoldingRounds; ++round, steps *= kUnfoldingGrowth) {
+    for (const Dims& spot : spots) {
+      Attempt& attempt = add(Attempt::Start::Unfolding, region, spot);
+      attempt.seed = seed_of(context_->options, static_cast<Index>(queue_.size()));
+      attempt.approach.steps = std::min(steps, starts_.budget());
+      attempt.persistent = true;
+    }
+  }
+}
+
+void Policy::plan_persistence() {
+  const Region region = sites_.tight().value_or(sites_.whole());
+  for (const Dims& spot : sites_.tight_spots()) {
+    add(Attempt::Start::Unveiling, region, spot).persistent = true;
+    if (noisy_) add(Attempt::Start::Schwarz, region, spot).persistent = true;
+  }
 }
 
 void Policy::add_direct(const Region& region, const std::vector<Dims>& spots) {
@@ -156,94 +147,14 @@ void Policy::add_direct(const Region& region, const std::vector<Dims>& spots) {
     };
     if (std::any_of(tried_.begin(), tried_.end(), same)) continue;
     tried_.push_back({region.size, spot});
-    queue_.push_back({Attempt::Start::Schwarz, region, spot});
+    add(Attempt::Start::Schwarz, region, spot);
   }
 }
 
-void Policy::add_searched(const Region& region, Lags kind, int count) {
-  for (const ScoredSpot& found : finder_->search(kind, region.size, count)) {
-    add_direct(region, {found.spot});
-  }
-}
-
-void Policy::plan_rivals() {
-  look_for_tight_region();
-  if (whole_spots_.empty()) whole_spots_ = spots_in(whole());
-  if (direct_start_can_mislead()) return;
-  if (tight_) add_direct(*tight_, tight_spots_);
-  if (!given_spot_) {
-    const Region likelier = tight_.value_or(whole());
-    add_searched(likelier, Lags::Edges, 1);
-    add_searched(likelier, Lags::Cepstrum, 2);
-  }
-  add_direct(whole(), whole_spots_);
-}
-
-void Policy::plan_persistence() {
-  if (direct_start_can_mislead()) return;
-  const Region likelier = tight_.value_or(whole());
-  for (const Dims& spot : tight_ ? tight_spots_ : whole_spots_) {
-    for (const auto start : {Attempt::Start::Unveiling, Attempt::Start::Schwarz}) {
-      if (start == Attempt::Start::Schwarz && !noise_.noisy()) continue;
-      queue_.push_back({start, likelier, spot});
-      queue_.back().persistent = true;
-    }
-  }
-  if (!given_spot_) add_searched(likelier, Lags::Autocorrelation, 1);
-}
-
-Index Policy::projection_budget() const {
-  return std::clamp(kPixelStepBudget / context_->problem.grid.count(), kLeastBudget, kMostBudget);
-}
-
-std::uint64_t Policy::seed_of(Index start) const {
-  // Random numbers use a seed's lowest 24 bits, and this odd factor spreads the caller's over them.
-  constexpr std::uint64_t kSpread = 0x9E3779B97F4A7C15;
-  const std::uint64_t mixed = static_cast<std::uint64_t>(context_->options.seed) * kSpread;
-  return (mixed >> 40U) + static_cast<std::uint64_t>(start) + 1;
-}
-
-bool Policy::plan_start(Need need) {
-  const Problem& problem = context_->problem;
-  const Index budget = projection_budget();
-  const Index allowed = need == Need::Witness ? kWitnessBudget * budget : budget;
-  const std::optional<Index> wanted = context_->options.starts;
-  if (extended_axes(problem.box) < 2 || (wanted ? starts_ >= *wanted : spent_ >= allowed)) {
-    return false;
-  }
-  look_for_tight_region();
-  if (whole_spots_.empty()) whole_spots_ = spots_in(whole());
-
-  // A tight box has the first half of the budget, and all that confirms a fit.
-  const bool in_tight = tight_ && (need != Need::Anything || 2 * spent_ < budget);
-  const Region region = in_tight ? *tight_ : whole();
-  const Index run = starts_++;
-  Attempt attempt{Attempt::Start::Random, region, (in_tight ? tight_spots_ : whole_spots_).front()};
-  attempt.seed = seed_of(run);
-  if (need == Need::RandomRest) {
-    attempt.start = Attempt::Start::RandomRest;
-    queue_.push_back(attempt);
-    return true;
-  }
-
-  ProjectionPlan& plan = attempt.approach;
-  plan.shrinkwrap = !in_tight && problem.mask.empty() && (!problem.support_given || tight_);
-  // The Schwarz estimate is one start, so on noisy data it is used only once.
-  const bool again = run == 2 && !noise_.noisy();
-  if (!plan.shrinkwrap && (run == 0 || again) && (tried_.empty() || need != Need::Witness)) {
-    attempt.start = Attempt::Start::Schwarz;
-  }
-  if (again) plan.method = Method::Raar;
-  const bool positive = problem.options.constraint == Constraint::Nonnegative;
-  const double steps = static_cast<double>(positive ? kFirstPositiveRunSteps : kFirstRunSteps) *
-                       std::pow(kRunGrowth, std::min(run, kGrowingRuns));
-  plan.steps = std::min(static_cast<Index>(steps), budget);
-  plan.field = problem.grid;
-  for (int axis = 0; axis < plan.field.rank; ++axis) {
-    plan.field[axis] = std::min(plan.field[axis], kFieldPerBox * region.size[axis]);
-  }
-  queue_.push_back(attempt);
-  return true;
+Attempt& Policy::add(Attempt::Start start, const Region& region, const Dims& spot) {
+  Attempt& attempt = queue_.emplace_back(Attempt{start, region, spot});
+  attempt.roles = sites_.roles_for(region, spot);
+  return attempt;
 }
 
 }  // namespace fastphase

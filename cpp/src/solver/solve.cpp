@@ -67,6 +67,7 @@ bool Solve::revise_outliers() {
 
   Observation cleaner = outliers_.clean(context_);
   Attempt given{Attempt::Start::Given, best.attempt.region, best.estimate.box.origin};
+  given.tighten = best.attempt.tighten;
   if (!screened) given.given = convert(context_, best.estimate, cleaner);
   context_.y = std::move(cleaner);
   begin_search(NoiseModel(context_), given);
@@ -136,6 +137,7 @@ Result Solve::finish(const Array& x) {
   result.background = best.fit().background * context_.y.mean;
   result.iterations = progress_.iteration;
   result.history = std::move(history_);
+  result.support = support_of(context_, best, placement);
   result.misfit = evidence.misfit;
   result.agreement = evidence.agreement();
   return result;

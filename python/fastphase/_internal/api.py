@@ -54,6 +54,7 @@ def retrieve(
     noise_level: float | None = None,
     background: bool = False,
     cuda_stream: int | None = None,
+    reference: ArrayLike | None = None,
     starts: int | None = None,
     seed: int = 0,
     time_limit: float | None = None,
@@ -83,6 +84,8 @@ def retrieve(
             photon. By default it is measured on ``y``.
         background: Also fit an unknown flat background.
         cuda_stream: The handle of a CUDA stream; by default the current one of ``y``'s library.
+        reference: Shaped like ``x``, non-zero where the reference is, and known up to one complex
+            factor. Elements outside the support are held; those inside it are a first guess.
         starts: How many independent starts a noisy frame gets; by default as many as the verdict
             needs. With no dominant reference, a result is trusted only if they agree.
         seed: Of the random starts. The same seed gives the same bits.

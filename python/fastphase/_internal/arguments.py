@@ -145,6 +145,31 @@ class Support:
         return bits.view(np.bool_).reshape(self.shape)
 
 
+@dataclass(frozen=True)
+class Reference:
+    """A reference that can key a cache: its non-zero elements."""
+
+    shape: Shape
+    places: bytes
+    elements: bytes
+
+    @classmethod
+    def parse(cls, value: Any, shape: Shape) -> "Reference":
+        """``shape`` is the support's, or empty."""
+        array = np.asarray(host_array("reference", value))
+        if array.size == 0 or array.ndim == 0:
+            raise ValueError("reference is empty or a lone number; give an array shaped like x")
+        if shape:
+            check_object_shape("reference", array, shape)
+        places = np.flatnonzero(array)
+        return cls(array.shape, places.tobytes(), array.flat[places].astype(complex).tobytes())
+
+    def values(self) -> Array:
+        array = np.zeros(self.shape, complex)
+        array.flat[np.frombuffer(self.places, np.intp)] = np.frombuffer(self.elements, complex)
+        return array
+
+
 def center_coordinates(center: Center, shape: Shape) -> tuple[float, ...]:
     """Where zero frequency lies; empty for the corner."""
     if isinstance(center, str):

@@ -6,16 +6,20 @@ from numpy.typing import ArrayLike
 from fastphase._internal import arguments
 from fastphase._internal.types import Array
 
+# A peak is flat to rounding within 2^-26 of an element.
+_HALVINGS = 26
+
 
 def align(x: ArrayLike, truth: ArrayLike, *, translate: bool = False) -> Array:
     """Return ``x`` with the global phase, and the twin, that bring it closest to ``truth``.
 
-    ``translate`` also shifts it circularly, for an object that is smaller than its support.
+    ``translate`` also shifts it circularly, by fractions of an element too, for an object that is
+    smaller than its support.
     """
     estimate, target = _pair(x, truth)
     rivals = [estimate, np.flip(estimate).conj()]
     if translate:
-        rivals = [_shifted(rival, target) for rival in rivals]
+        rivals = [shifted for rival in rivals for shifted in _shifts(rival, target)]
     elif estimate.any() and not estimate.all():
         # A support that is off the middle of its array holds its twin in its own bounding box.
         box = arguments.bounding_box(estimate)
@@ -57,7 +61,24 @@ def _pair(x: ArrayLike, truth: ArrayLike) -> tuple[Array, Array]:
     return estimate, target
 
 
-def _shifted(x: Array, target: Array) -> Array:
-    correlation = np.fft.ifftn(np.fft.fftn(target) * np.fft.fftn(x).conj())
-    shift = np.unravel_index(np.argmax(np.abs(correlation)), x.shape)
-    return np.roll(x, tuple(map(int, shift)), tuple(range(x.ndim)))
+def _shifts(x: Array, target: Array) -> list[Array]:
+    """``x`` at the whole shift, and at the fractional one, that match ``target`` best."""
+    spectrum = np.fft.fftn(x / (np.abs(x).max() or 1))
+    cross = np.fft.fftn(target / (np.abs(target).max() or 1)) * spectrum.conj()
+    whole = np.unravel_index(np.argmax(np.abs(np.fft.ifftn(cross))), x.shape)
+    rolled = np.roll(x, tuple(map(int, whole)), tuple(range(x.ndim)))
+    shift = _peak_near(cross, np.array(whole, float))
+    turns = sum(np.ix_(*(np.fft.fftfreq(n) * s for n, s in zip(x.shape, shift, strict=True))))
+    return [rolled, np.fft.ifftn(np.fft.fftn(x) * np.exp(-2j * np.pi * turns))]
+
+
+def _peak_near(cross: Array, shift: Array) -> Array:
+    """Zooms in on the correlation whose spectrum this is, three points an axis at a time."""
+    for halving in range(1, _HALVINGS + 1):
+        offsets = np.array([0, -1, 1]) * 0.5**halving
+        values = cross
+        for length, at in zip(cross.shape, shift, strict=True):
+            waves = np.exp(2j * np.pi * np.outer(np.fft.fftfreq(length), at + offsets))
+            values = np.tensordot(values, waves, (0, 0))
+        shift = shift + offsets[list(np.unravel_index(np.argmax(np.abs(values)), values.shape))]
+    return shift

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastphase._internal import arguments
 from fastphase._internal.devices import Device, cpu_module
-from fastphase._internal.types import Center, Constraint, Precision, Shape, SupportLike
+from fastphase._internal.types import Array, Center, Constraint, Mask, Precision, Shape, SupportLike
 
 if TYPE_CHECKING:
     from fastphase._core import Engine
@@ -39,6 +40,7 @@ class Geometry:
     background: bool
     threads: int
     device: Device
+    reference: arguments.Reference | None = None
 
     @classmethod
     def parse(
@@ -52,18 +54,22 @@ class Geometry:
         background: bool = False,
         threads: int | None = None,
         device: str = "cpu",
+        reference: ArrayLike | None = None,
     ) -> "Geometry":
         if background not in (True, False):
             raise TypeError(f"background is {background!r}; pass True to fit one, or subtract it")
+        where = arguments.Support.parse(support)
+        known = None if reference is None else arguments.Reference.parse(reference, where.shape)
         return cls(
             y_shape,
-            arguments.Support.parse(support),
+            where if known is None or where.shape else arguments.Support(known.shape),
             arguments.center_coordinates(center, y_shape),
             arguments.choice("constraint", constraint, (None, "real", "nonnegative")) or "none",
             arguments.choice("precision", precision, ("double", "single")) == "single",
             bool(background),
             thread_count(threads),
             Device.parse(device),
+            known,
         )
 
     @property
@@ -85,6 +91,7 @@ class Geometry:
             self.background,
             threads or self.threads,
             self.device.index,
+            None if self.reference is None else self.reference.values(),
         )
 
 
@@ -97,6 +104,18 @@ class Engines:
         first = geometry.make_engine()
         self.object_shape = tuple(first.object_shape)
         self._idle: dict[int, list[Engine]] = {1: [], geometry.threads: [first]}
+        self._last_support: Mask | None = None
+
+    def support_mask(self, flags: Array | None) -> Mask:
+        """A result's support. Frames that have the same one share its memory."""
+        if flags is None:
+            return np.broadcast_to(np.True_, self.object_shape)
+        mask, last = flags.view(np.bool_).reshape(self.object_shape), self._last_support
+        if last is not None and np.array_equal(mask, last):
+            return last
+        mask.flags.writeable = False
+        self._last_support = mask
+        return mask
 
     @contextmanager
     def borrow(self, serial: bool = False) -> Iterator["Engine"]:

@@ -56,7 +56,7 @@ def winding_number(
     y: ArrayLike,
     support: SupportLike,
     *,
-    method: Literal["auto", "likelihood", "edges", "convolution"] = "auto",
+    method: Literal["auto", "likelihood", "edges", "calm", "convolution"] = "auto",
     valid: ArrayLike | None = None,
     center: Center = "corner",
     threads: int | None = None,
@@ -65,9 +65,10 @@ def winding_number(
     """Return the index of the object's bright element; of two twins, the first in row-major order.
 
     ``method`` picks one search: the "likelihood" of the cepstrum, the "edges" of the
-    autocorrelation, or the paper's box "convolution". "auto" lets the first two compete.
+    autocorrelation, the "calm" parts of ``y``, or the paper's box "convolution". "auto" gives the
+    spot that :func:`retrieve` starts from: where the searches disagree, an audition picks one.
     """
-    arguments.choice("method", method, ("auto", "likelihood", "edges", "convolution"))
+    arguments.choice("method", method, ("auto", "likelihood", "edges", "calm", "convolution"))
     _, engine, _, frame = load(y, support, valid, center=center, threads=threads, device=device)
     return tuple(engine.find_spot(frame.y, frame.valid, method))
 

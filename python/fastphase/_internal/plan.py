@@ -66,6 +66,7 @@ class Plan:
         noise_level: float | None = None,
         background: bool = False,
         cuda_stream: int | None = None,
+        reference: ArrayLike | None = None,
         starts: int | None = None,
         seed: int = 0,
         time_limit: float | None = None,
@@ -79,6 +80,7 @@ class Plan:
             background=background,
             threads=threads,
             device=device,
+            reference=reference,
         )
         self._settings = Settings.parse(locals())
         if callback is not None and not callable(callback):
@@ -207,6 +209,7 @@ class Plan:
         del fields["trusted"]
         fields["status"] = Status(fields["status"])
         fields["outliers"] = pixel_mask(self.shape, fields["outliers"])
+        fields["support"] = self._engines.support_mask(fields["support"])
         result = Result(x=x, **fields)
         if self._verify:
             result = verified(result, frame, self._geometry.center)

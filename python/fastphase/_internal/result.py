@@ -45,7 +45,7 @@ class CenterWarning(UserWarning):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """A reconstruction and the verdict on it. "The rest" is ``x`` without its bright element.
+    """A reconstruction and the verdict on it. "The rest" is ``x`` without its reference.
 
     Attributes:
         x: The object, in the support's shape; ``x[winding]`` is real and positive.
@@ -55,7 +55,7 @@ class Result:
         residual: ``norm(measure(x) - y) / norm(y)`` over the measured pixels.
         iterations: Trust-region, projection and gradient steps together.
         error_estimate: The relative error of the rest, predicted from ``y`` alone; 1 if unknown.
-        dominance: The bright element's magnitude over the norm of the rest.
+        dominance: The reference's norm over the rest's.
         noise_level: The root-mean-square noise of a pixel, in units of ``y``.
         background: The fitted flat background, in units of ``y``.
         history: The residual after each iteration.
@@ -63,6 +63,7 @@ class Result:
         agreement: The correlation of the rest between independent starts; NaN if there was one.
         outliers: Shaped like ``y``, and true at the pixels that were found bad and left out. None
             in a result from a file that does not record them.
+        support: Shaped like ``x``, and true where it was allowed to be non-zero; or likewise None.
     """
 
     x: Any
@@ -79,6 +80,7 @@ class Result:
     misfit: float = math.nan
     agreement: float = math.nan
     outliers: Mask | None = None
+    support: Mask | None = None
 
     @property
     def trusted(self) -> bool:

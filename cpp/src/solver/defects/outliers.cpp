@@ -2,6 +2,7 @@
 
 #include <complex>
 
+#include "solver/verdict/error_estimate.hpp"
 #include "solver/verdict/inspection.hpp"
 
 namespace fastphase {
@@ -21,6 +22,12 @@ constexpr double kLeadingShare = 0.6;
 // A fit predicts a pixel that it has not seen less well than it follows one that it has.
 constexpr double kUnseenPixel = 1.3;
 constexpr double kUnseenPlane = 2;
+
+// The band limit speaks clearly beyond two deviations. Where it does not, a pixel is off only if the
+// fit is good elsewhere, or if it is this many times over its bar; a wrong minimum can leave any
+// deviation where the rest outshines the reference.
+constexpr double kSureGain = 4;
+constexpr double kGrossDeviation = 3;
 
 // A plane is off if its median deviation is this many times that of the planes within reach. The
 // median of n deviations spreads by 1.17 / sqrt(n), of which seven are allowed.
@@ -88,21 +95,43 @@ bool Outliers::adopt(const Context& context, Suspects suspects) {
   return false;
 }
 
+bool Outliers::Deviations::convicts(double times, double gain, bool suspected) const {
+  return times > 1 && gain > (suspected || times > unaided ? -kSureGain : kSureGain);
+}
+
 Outliers::Deviations Outliers::deviations_of(const Context& context, const Candidate& fit) const {
+  Backend& backend = context.backend;
   const double units = context.y.mean / original_.mean;
+  const Estimate x = convert(context, fit.estimate, original_);
   Loss loss = fit.goal.loss;
   loss.variance.offset *= units;
-  const Inspection whole = context.backend.inspector().inspect(
-      original_, convert(context, fit.estimate, original_), loss, 0, 1);
-  Deviations deviations{context.backend.measurement().fetch(whole.deviations),
-                        std::vector<bool>(values_.size())};
-  for (double& size : deviations.sizes) size = std::fabs(size) / std::sqrt(units);
-  for (const Index pixel : suspects_.certain) deviations.sizes[pixel] = std::nan("");
-  std::vector<double> seen = deviations.sizes;
+  std::vector<double> sizes =
+      backend.measurement().fetch(backend.inspector().inspect(original_, x, loss, 0, 1).deviations);
+  for (double& size : sizes) size = std::fabs(size) / std::sqrt(units);
+
+  // In units of the mean without the outliers, as the noise is.
+  Observation misfits{backend.noise_probe().residual(original_, x).values};
+  misfits.mean = 1 / units;
+  std::vector<double> residual = backend.measurement().fetch(misfits);
+  std::vector<double> variances(values_.size());
+  for (std::size_t pixel = 0; pixel < values_.size(); ++pixel) {
+    const double model = (values_[pixel] / context.y.mean) + residual[pixel];
+    variances[pixel] = std::pow(std::max(fit.noise.deviation_at(model), kLeastDeviation), 2);
+  }
+
+  for (const Index pixel : suspects_.certain) sizes[pixel] = residual[pixel] = std::nan("");
+  std::vector<bool> left_out(values_.size());
+  std::vector<double> seen = sizes;
   for (const Index pixel : indices()) {
-    deviations.left_out[pixel] = true;
+    left_out[pixel] = true;
     seen[pixel] = std::nan("");
   }
+  double unaided = fit.fits() ? 1 : kGrossDeviation;
+  if (is_outshone(context, fit) && !(fit.fits() && fit.noise.independent())) {
+    unaided = std::numeric_limits<double>::infinity();
+  }
+  Deviations deviations{std::move(sizes), left_out,
+                        BandLimit(grid_, std::move(residual), variances, left_out), unaided};
 
   const auto dark = static_cast<double>(context.backend.inspector().extremes(context.y).dark);
   const bool sparse = dark > kMostlyDark * static_cast<double>(context.y.measured);
@@ -139,11 +168,12 @@ std::vector<Plane> Outliers::review_planes(const Deviations& deviations) const {
     for (Index index = 0; index < length; ++index) {
       const double usual = std::fmax(deviations.typical, median_near(seen, index, kPlaneReach));
       const double beside = std::fmax(seen[wrap(index - 1, length)], seen[wrap(index + 1, length)]);
-      const bool off = suspected[index]
-                           ? reviews_ >= kClearingReviews ||
-                                 levels[index] > kUnseenPlane * kLeastPlaneRatio * usual
-                           : levels[index] > bars[index] * usual &&
-                                 !(levels[index] < kLeadingShare * beside);
+      const double bar = suspected[index] ? kUnseenPlane * kLeastPlaneRatio : bars[index];
+      const double times = levels[index] / (bar * usual);
+      const bool leads = suspected[index] || !(levels[index] < kLeadingShare * beside);
+      const bool off = (suspected[index] && reviews_ >= kClearingReviews) ||
+                       (leads && times > 1 &&
+                        deviations.convicts(times, deviations.band_limit.gain(Plane{axis, index}), suspected[index]));
       if (off) planes.push_back({axis, index});
     }
   }
@@ -165,10 +195,12 @@ std::vector<Index> Outliers::review_pixels(const Deviations& deviations, double 
       leader = std::fmax(leader, deviations.sizes[other]);
     });
     const double usual = std::fmax(deviations.typical, median(std::move(near)) / kNormalMedian);
-    const bool off = deviations.left_out[pixel]
-                         ? size > kUnseenPixel * bar * usual
-                         : size > bar * usual && size >= kLeadingShare * leader;
-    if (off) pixels.push_back(pixel);
+    const bool unseen = deviations.left_out[pixel];
+    const double times = size / ((unseen ? kUnseenPixel : 1) * bar * usual);
+    if ((unseen || size >= kLeadingShare * leader) &&
+        deviations.convicts(times, deviations.band_limit.gain(pixel), unseen)) {
+      pixels.push_back(pixel);
+    }
   }
   return pixels;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "solver/attempt.hpp"
+#include "solver/defects/band_limit.hpp"
 #include "solver/defects/screening.hpp"
 
 namespace fastphase {
@@ -25,7 +26,12 @@ class Outliers {
   struct Deviations {
     std::vector<double> sizes;
     std::vector<bool> left_out;
+    BandLimit band_limit;
+    double unaided;  ///< How far over its bar a deviation convicts if the band limit is silent.
     double typical = 0;  ///< The standard deviation that they would have if they were normal.
+
+    /// Whether a deviation that is `times` over its bar, with this gain, shows a defect.
+    [[nodiscard]] bool convicts(double times, double gain, bool suspected) const;
   };
 
   void keep_original(const Context& context);

@@ -27,18 +27,26 @@ class PixelGrid {
   [[nodiscard]] int rank() const { return shape_.rank; }
   [[nodiscard]] Index length(int axis) const { return shape_[axis]; }
 
+  [[nodiscard]] Index stride(int axis) const { return shape_.count(axis + 1, shape_.rank); }
+  [[nodiscard]] Index index_of(Index pixel, int axis) const {
+    return (pixel / stride(axis)) % shape_[axis];
+  }
+  /// Which line along an axis a pixel is on, in the order in which a plane crosses them.
+  [[nodiscard]] Index line_of(Index pixel, int axis) const {
+    return (pixel / (stride(axis) * shape_[axis]) * stride(axis)) + (pixel % stride(axis));
+  }
+
   [[nodiscard]] Index neighbor(Index pixel, int axis, Index steps) const {
-    const Index stride = shape_.count(axis + 1, shape_.rank);
-    const Index at = (pixel / stride) % shape_[axis];
-    return pixel + ((wrap(at + steps, shape_[axis]) - at) * stride);
+    const Index at = index_of(pixel, axis);
+    return pixel + ((wrap(at + steps, shape_[axis]) - at) * stride(axis));
   }
 
   template <class F>
   void for_each_in(const Plane& plane, const F& visit) const {
-    const Index stride = shape_.count(plane.axis + 1, shape_.rank);
+    const Index run = stride(plane.axis);
     for (Index outer = 0; outer < shape_.count(0, plane.axis); ++outer) {
-      const Index start = ((outer * shape_[plane.axis]) + plane.index) * stride;
-      for (Index pixel = start; pixel < start + stride; ++pixel) visit(pixel);
+      const Index start = ((outer * shape_[plane.axis]) + plane.index) * run;
+      for (Index pixel = start; pixel < start + run; ++pixel) visit(pixel);
     }
   }
 

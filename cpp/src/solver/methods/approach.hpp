@@ -31,6 +31,10 @@ std::unique_ptr<Approach> make_projection_run(const Context& context, const Nois
 std::unique_ptr<Approach> make_wirtinger_flow(const Context& context, const Estimate& start,
                                               Index steps);
 
+/// Finds the antisymmetric half of an object whose spot is near its middle, from a random start.
+std::unique_ptr<Approach> make_unfolding(const Context& context, const Estimate& layout,
+                                         std::uint64_t seed, Index steps);
+
 /// Fits y where the spot outshines the rest, so that the problem is nearly linear, and then takes
 /// in the brighter parts rim by rim. `start` is the spot alone. Null if y has no such two parts.
 std::unique_ptr<Approach> make_unveiling(const Context& context, const Estimate& start,

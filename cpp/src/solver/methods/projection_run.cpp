@@ -12,8 +12,14 @@ constexpr Index kSettlingSteps = 300;
 constexpr double kSettlingFeedback = 0.95;
 // Refinement is the faster way on once the misfit is this share of the rest's signal, squared...
 constexpr double kNearMisfit = 1e-5;
-// ...or this many times the noise's variance, which HIO's own unrest keeps it above.
-constexpr double kNearNoise = 2.5;
+// ...or, in noise, once it has fallen this far from where the first steps left it, to within this
+// many times the noise's variance. HIO's own unrest keeps it at about ten.
+constexpr Index kFirstSteps = 40;
+constexpr double kBreakthrough = 0.1;
+constexpr double kNearNoise = 25;
+
+// A held reference takes up its true strength over this share a step, slowly enough to anchor HIO.
+constexpr double kGainFollowing = 0.05;
 
 constexpr Index kShrinkInterval = 20;
 constexpr double kAutocorrelationShare = 0.04;
@@ -82,7 +88,7 @@ class ProjectionRun final : public Approach {
 
  private:
   void project(Method method, double feedback) {
-    field_ = context_->backend.projections().step(context_->y, std::move(field_), method, feedback);
+    field_ = context_->backend.projections().step(context_->y, std::move(field_), method, feedback, kGainFollowing);
   }
 
   /// Also follows a background that is fitted. An unfinished object leaves light unexplained, which
@@ -95,10 +101,12 @@ class ProjectionRun final : public Approach {
     return fit;
   }
 
-  [[nodiscard]] bool is_near(const Fit& fit) const {
+  bool is_near(const Fit& fit) {
     const double signal = std::min(context_->y.mean_square - 1, 1.0);
     const double misfit = fit.weighted_misfit / static_cast<double>(context_->y.measured);
-    return misfit < std::max(kNearMisfit * signal, noise_.noisy() ? kNearNoise * noise_.scale() : 0);
+    if (taken_ == kFirstSteps) first_misfit_ = misfit;
+    const double in_noise = std::min(kBreakthrough * first_misfit_, kNearNoise * noise_.scale());
+    return misfit < std::max(kNearMisfit * signal, noise_.noisy() ? in_noise : 0);
   }
 
   void follow_object() {
@@ -121,6 +129,7 @@ class ProjectionRun final : public Approach {
   Index closing_steps_ = 0;
   Index taken_ = 0;
   int averaged_ = 0;
+  double first_misfit_ = 0;
   double highest_background_ = std::numeric_limits<double>::infinity();
 };
 

@@ -8,6 +8,9 @@ namespace fastphase {
 namespace {
 
 constexpr std::size_t kMaskNeighbors = 150;
+// The swing is blurred to the lags within this part of the box, so that weighting by it hardly
+// blurs the edges of U.
+constexpr Index kSwingBlur = 2;
 
 /// The elements of the support that are nearest to a position.
 std::vector<Dims> neighbors_in_mask(const Problem& problem, const Dims& center) {
@@ -55,9 +58,34 @@ const LagMap& SpotFinder::lags(Lags kind, const Dims& box) {
   LagMap& kept = kind == Lags::Cepstrum ? cepstrum_ : other_;
   if (!kept.values || kept.kind != kind || kept.box != box) {
     kept = {};
-    kept = context_->backend.estimator().lags(context_->y, kind, box, log_floor_);
+    Estimator& estimator = context_->backend.estimator();
+    if (kind == Lags::Calm) {
+      const PixelMap& map = swings(box);
+      kept = estimator.calm_lags(context_->y, box, spot_level(box), map, typical_swing_);
+    } else {
+      kept = estimator.lags(context_->y, kind, box, log_floor_);
+    }
   }
   return kept;
+}
+
+const PixelMap& SpotFinder::swings(const Dims& box) {
+  if (swings_.values) return swings_;
+  Dims reach = box;
+  for (int axis = 0; axis < reach.rank; ++axis) reach[axis] = (box[axis] - 1) / kSwingBlur;
+  swings_ = context_->backend.veil().survey(context_->y, reach, spot_level(box));
+  typical_swing_ = context_->backend.veil().typical(swings_);
+  return swings_;
+}
+
+Observation SpotFinder::calm_part(const Dims& box, double times) {
+  const PixelMap& map = swings(box);
+  return context_->backend.veil().hide_above(context_->y, map, times * typical_swing_);
+}
+
+Estimate SpotFinder::calm_estimate(const Window& box) {
+  Estimates& estimates = context_->backend.estimates();
+  return estimates.random(estimates.lay_out(context_->y, box), std::sqrt(spot_level(box.size)), 0, 0);
 }
 
 std::vector<ScoredSpot> SpotFinder::search(Lags kind, const Dims& box, int count) {
@@ -74,18 +102,18 @@ std::vector<ScoredSpot> SpotFinder::search(Lags kind, const Dims& box, int count
   if (found.empty()) found.push_back({filled(box.rank, 0)});
   if (context_->problem.mask.empty()) return found;
   for (ScoredSpot& candidate : found) {
-    if (!last_in_mask_ || last_in_mask_->first != candidate.spot) {
-      last_in_mask_ = {candidate.spot, nearest_in_mask(candidate.spot)};
-    }
-    candidate.spot = last_in_mask_->second;
+    candidate.spot = nearest_in_mask(kind == Lags::Calm ? kind : Lags::Cepstrum, candidate.spot);
   }
   return found;
 }
 
-Dims SpotFinder::nearest_in_mask(const Dims& spot) {
+Dims SpotFinder::nearest_in_mask(Lags kind, const Dims& spot) {
+  for (const auto& [rule, asked, answer] : found_in_mask_) {
+    if (rule == kind && asked == spot) return answer;
+  }
   const Problem& problem = context_->problem;
   Estimator& estimator = context_->backend.estimator();
-  const LagMap& cepstrum = lags(Lags::Cepstrum, problem.box);
+  const LagMap& cepstrum = lags(kind, problem.box);
   const SpotScores scores = estimator.score_spots(cepstrum, problem.box);
   std::vector<Dims> rivals = neighbors_in_mask(problem, spot);
   if (!problem.holds_twin) {
@@ -97,18 +125,18 @@ Dims SpotFinder::nearest_in_mask(const Dims& spot) {
     const double score = estimator.score_in_mask(cepstrum, scores, rival);
     if (score < best.score) best = {rival, score};
   }
-  return problem.holds_twin ? first_twin(problem.box, best.spot) : best.spot;
+  if (problem.holds_twin) best.spot = first_twin(problem.box, best.spot);
+  found_in_mask_.emplace_back(kind, spot, best.spot);
+  return best.spot;
 }
 
-std::vector<Dims> SpotFinder::likeliest(const Dims& box) {
-  const ScoredSpot likely = search(Lags::Cepstrum, box, 1).front();
-  if (overlap_of({box, likely.spot}).size.count() == 1) return {likely.spot};
+std::optional<Dims> SpotFinder::plain_spot(const Dims& box) {
+  const Dims likely = search(Lags::Cepstrum, box, 1).front().spot;
+  if (overlap_of({box, likely}).size.count() == 1) return likely;
   // A smooth object pulls the cepstrum's answer inwards, but leaves sharp edges in the
   // autocorrelation.
-  const ScoredSpot edged = search(Lags::Edges, box, 1).front();
-  if (edged.spot == likely.spot) return {likely.spot};
-  if (edged.score < likely.score) return {edged.spot, likely.spot};
-  return {likely.spot, edged.spot};
+  if (search(Lags::Edges, box, 1).front().spot == likely) return likely;
+  return std::nullopt;
 }
 
 Dims SpotFinder::pushed_to_side(const Window& box) {

@@ -1,7 +1,7 @@
 // Where the spot may be, and how large the object is.
 #pragma once
 
-#include <utility>
+#include <tuple>
 #include <vector>
 
 #include "solver/context.hpp"
@@ -15,8 +15,8 @@ class SpotFinder {
  public:
   SpotFinder(const Context& context, double log_floor);
 
-  /// The best guess, and after it a rival if two searches disagree. Cheap for a corner spot.
-  std::vector<Dims> likeliest(const Dims& box);
+  /// The spot, where it is beyond doubt. Cheap for a corner spot.
+  std::optional<Dims> plain_spot(const Dims& box);
   /// Up to `count` spots by one search.
   std::vector<ScoredSpot> search(Lags kind, const Dims& box, int count);
 
@@ -34,17 +34,24 @@ class SpotFinder {
   double spot_level(const Dims& box);
 
   Estimate schwarz_estimate(const Window& box);
+  /// From the calm lags: faint where y is not calm, but a start for a fit where it is.
+  Estimate calm_estimate(const Window& box);
+  /// y where it swings at most this many times as much as is typical.
+  Observation calm_part(const Dims& box, double times);
 
  private:
   const LagMap& lags(Lags kind, const Dims& box);
-  Dims nearest_in_mask(const Dims& spot);
+  const PixelMap& swings(const Dims& box);
+  Dims nearest_in_mask(Lags kind, const Dims& spot);
 
   const Context* context_;
   double log_floor_;
   LagMap cepstrum_;
   LagMap other_;
-  /// What nearest_in_mask() was last asked and said: it is slow, and the searches often agree.
-  std::optional<std::pair<Dims, Dims>> last_in_mask_;
+  PixelMap swings_;
+  double typical_swing_ = 0;
+  /// What nearest_in_mask() was asked and said: it is slow, and the searches often agree.
+  std::vector<std::tuple<Lags, Dims, Dims>> found_in_mask_;
 };
 
 }  // namespace fastphase

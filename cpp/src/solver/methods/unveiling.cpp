@@ -57,7 +57,10 @@ class Unveiling final : public Approach {
 std::unique_ptr<Approach> make_unveiling(const Context& context, const Estimate& start,
                                          RefinementGoal goal, double spot_level) {
   Veil& veil = context.backend.veil();
-  PixelMap swings = veil.survey(context.y, start.box.size, spot_level);
+  // A blur over a few pixels keeps the fringes of y out of the rims.
+  Dims reach = start.box.size;
+  for (int axis = 0; axis < reach.rank; ++axis) reach[axis] = 3 * (reach[axis] - 1) / 4;
+  PixelMap swings = veil.survey(context.y, reach, spot_level);
   Observation veiled = veil.hide_above(context.y, swings, kFirstSwing);
   const auto hidden = static_cast<double>(context.y.measured - veiled.measured);
   if (hidden == 0 || hidden > kMostHidden * static_cast<double>(context.y.measured)) return nullptr;

@@ -21,6 +21,10 @@ constexpr double kMostUnexplained = 0.3;
 constexpr double kMostCleanError = 0.1;
 // The weak directions are worth more work if they could change the picture by this much.
 constexpr double kWorthwhileDoubt = 0.15;
+// Where the rest outshines the reference, a wrong minimum is off by several times the misfit that it
+// leaves, so the reference vouches only for a fit that leaves little, in little noise.
+constexpr double kMinimumOverMisfit = 5;
+constexpr double kMostOutshoneError = 0.15;
 // With this share of the unknowns in the overlap, the spot is near the middle.
 constexpr double kMostlyOverlap = 0.3;
 
@@ -97,7 +101,20 @@ std::optional<double> Assessor::spread() {
   return weight >= 2 ? farthest : std::nullopt;
 }
 
-bool Assessor::has_dominant_reference() const { return best().dominance >= kDominant; }
+double Assessor::bright_doubt() {
+  const Candidate& fit = best();
+  if (fit.match == Match::Exact || !is_outshone(*context_, fit)) return 0;
+  // A few bright pixels that do not fit are lost in the misfit of the whole frame.
+  const bool hides_misfit = fit.fits() && (!fit.noise.independent() || has_heavy_tail(*context_, inspection()));
+  return kMinimumOverMisfit * (hides_misfit ? noise_error(fit) : unexplained(*context_, fit));
+}
+
+bool Assessor::has_dominant_reference() {
+  const Candidate& fit = best();
+  if (!(fit.dominance >= kDominant)) return false;
+  return !is_outshone(*context_, fit) ||
+         std::hypot(noise_error(fit), bright_doubt()) < kMostOutshoneError;
+}
 
 bool Assessor::too_few_pixels() const {
   // A real object's y is symmetric, so half of its pixels are repeats.
@@ -116,7 +133,7 @@ bool Assessor::misfit_may_be_models() {
   const double left = unexplained(*context_, fit);
   if (fit.goal.noisy()) return left <= kMostUnexplained;
   return has_dominant_reference() && diagnosis().explains_misfit &&
-         std::hypot(left, diagnosis().error, overlap_doubt(*context_, fit)) <= kMostCleanError;
+         std::hypot(std::max(left, bright_doubt()), diagnosis().error, overlap_doubt(*context_, fit)) <= kMostCleanError;
 }
 
 Need Assessor::need() {
@@ -124,9 +141,11 @@ Need Assessor::need() {
   const Candidate& fit = best();
   if (fit.match == Match::Exact || too_few_pixels()) return Need::Nothing;
   if (has_dominant_reference()) {
-    if (fit.fits()) return lacks_callers_starts() ? Need::RandomRest : Need::Nothing;
+    const Need more = fit.estimate.wide_reference ? Need::Witness : Need::RandomRest;
+    if (fit.fits()) return lacks_callers_starts() ? more : Need::Nothing;
     if (diagnosis().explains_misfit) return Need::Rivals;
-    const bool settled = misfit_may_be_models() && overlap_doubt(*context_, fit) < kWorthwhileDoubt;
+    const bool settled = misfit_may_be_models() && bright_doubt() == 0 &&
+                         overlap_doubt(*context_, fit) < kWorthwhileDoubt;
     return settled ? Need::Rivals : Need::Anything;
   }
   if (!fit.goal.noisy()) return Need::Anything;
@@ -166,6 +185,7 @@ Evidence Assessor::evidence(Ending ending) {
     evidence.spread = spread();
   }
   evidence.advice = diagnosis().advice;
+  evidence.hint = diagnosis().hint;
   evidence.ruled_out = diagnosis().rules_out_trust;
   evidence.fits = fit.fits();
   evidence.model_error = !fit.fits() && misfit_may_be_models() &&
@@ -174,9 +194,10 @@ Evidence Assessor::evidence(Ending ending) {
 
   // With a dominant reference, a start that fits worse is no evidence against the best.
   const bool rivals = evidence.needs_witness || (ranked_.size() > 1 && ranked_[1].candidate.fits());
-  evidence.error = std::min(std::hypot(estimate_error(*context_, fit), diagnosis().error,
-                                       rivals ? evidence.spread.value_or(0) : 0),
-                            1.0);
+  const double elsewhere = std::max(rivals ? evidence.spread.value_or(0) : 0,
+                                    evidence.needs_witness ? 0 : bright_doubt());
+  evidence.error =
+      std::min(std::hypot(estimate_error(*context_, fit), diagnosis().error, elsewhere), 1.0);
   evidence.can_shift = can_shift(*context_, fit, evidence.error);
   return evidence;
 }

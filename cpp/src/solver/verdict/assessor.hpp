@@ -41,7 +41,9 @@ class Assessor {
   const Diagnosis& diagnosis();
   /// How far the next best starts are from the best, if there are enough of them.
   std::optional<double> spread();
-  [[nodiscard]] bool has_dominant_reference() const;
+  /// The error that a wrong minimum could cause where the rest outshines the reference.
+  double bright_doubt();
+  bool has_dominant_reference();
   [[nodiscard]] bool too_few_pixels() const;
   [[nodiscard]] bool lacks_callers_starts() const;
   [[nodiscard]] bool misfit_may_be_models();

@@ -1,6 +1,7 @@
 #include "solver/verdict/diagnosis.hpp"
 
 #include "solver/frame.hpp"
+#include "solver/references/autocorrelation.hpp"
 #include "solver/verdict/error_estimate.hpp"
 #include "solver/verdict/inspection.hpp"
 
@@ -51,6 +52,7 @@ Finding likeliest_distortion(const Context& context, const Candidate& fit, doubl
   Finding best;
   for (const Distortion kind : {Distortion::Offset, Distortion::Exponent, Distortion::Blur}) {
     if (kind == Distortion::Offset && context.problem.options.fit_background) continue;
+    if (kind == Distortion::Exponent && fit.noise.counts_photons()) continue;
     const Response response = backend.inspector().respond(context.y, model, kind, level);
     const Image coupling{response.coupling,
                          backend.algebra().inner(response.coupling, response.coupling)};
@@ -107,9 +109,8 @@ void look_for_distortion(const Context& context, const Candidate& fit, const Ins
   const Finding found = likeliest_distortion(context, fit, level);
   const double beyond_noise =
       fit.fits() ? 0 : fit.fit().weighted_misfit * (fit.goal.noisy() ? 1 - (1 / fit.excess) : 1);
-  const double noise_error = std::sqrt(2 * fit.goal.noise_cost / fit.fit().rest_energy);
   if (!(found.gain > std::max(kSignificant * noise, kLeastExplained * beyond_noise)) ||
-      found.error < kLeastOverNoise * noise_error) {
+      found.error < kLeastOverNoise * noise_error(fit)) {
     return;
   }
   name_distortion(context, found, level, diagnosis);
@@ -182,6 +183,17 @@ void look_at_masks(const Context& context, Diagnosis& diagnosis) {
   }
 }
 
+void look_at_reference(const Context& context, Diagnosis& diagnosis) {
+  const Problem& problem = context.problem;
+  if (!problem.mask.empty() || !problem.reference.empty()) return;
+  const std::optional<Dims> extent = reference_extent(context);
+  if (!extent) return;
+  Shape shown(problem.object_shape.size(), 1);
+  for (int axis = 0; axis < extent->rank; ++axis) shown[problem.axes[axis]] = (*extent)[axis];
+  diagnosis.hint = "The reference looks extended, about " + to_text(shown) +
+                   " elements wide; pass its shape and place as reference. ";
+}
+
 }  // namespace
 
 Diagnosis diagnose(const Context& context, SpotFinder& finder, const Candidate& fit,
@@ -193,6 +205,7 @@ Diagnosis diagnose(const Context& context, SpotFinder& finder, const Candidate& 
   if (!diagnosis.rules_out_trust && !(linear && fit.fits()) && square_is_cleaner(context)) {
     diagnosis = {"y seems to hold amplitudes, not intensities; square it. ", 0, true, true};
   }
+  if (!linear || fit.estimate.wide_reference || !fit.fits()) look_at_reference(context, diagnosis);
   if (fit.fits()) return diagnosis;
   if (!diagnosis.rules_out_trust && !diagnosis.explains_misfit) {
     look_at_extent(context, finder, fit, diagnosis);

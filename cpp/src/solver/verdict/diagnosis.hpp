@@ -12,6 +12,7 @@ struct Diagnosis {
   double error = 0;    ///< What the fit has absorbed of them, relative to the rest.
   bool explains_misfit = false;  ///< No other start could fit y.
   bool rules_out_trust = false;
+  std::string hint{};  ///< Advice that only a result which is not trusted needs.
 };
 
 Diagnosis diagnose(const Context& context, SpotFinder& finder, const Candidate& fit,

@@ -12,6 +12,10 @@ constexpr double kUnfinishedProbe = 10;
 // The time limit leaves the verdict this many steps.
 constexpr Index kLeastProbeSteps = 60;
 
+// The rest's intensity over the spot's, averaged over where the rest's light falls, is 0.9 for a
+// white rest that is 2/3 of the spot.
+constexpr double kMostOutshining = 1.2;
+
 // A y that is flat to this is a lone bright element's, and a rest this near rounding is none.
 constexpr double kFlatFrame = 1e-14;
 constexpr double kRoundingRest = 10;
@@ -77,9 +81,26 @@ double overlap_doubt(const Context& context, const Candidate& fit) {
   const double rest = fit.fit().rest_energy;
   const double held = std::min(fit.goal.loss.prior * std::pow(weakness.amplification, 2), 1.0);
   const double hidden = unexplained(context, fit) * std::sqrt(rest);
-  const double energy =
-      std::max(held * weakness.overlap_energy, std::min(weakness.overlap_energy, hidden));
-  return std::sqrt(energy / rest);
+  // The estimate's overlap holds the known part, and anything up to as much again of the other.
+  const double other_part = 0.5 * weakness.overlap_energy;
+  const double energy = std::max(held * other_part, std::min(other_part, hidden));
+  return std::sqrt(energy / (rest + energy));
+}
+
+double noise_error(const Candidate& fit) {
+  return std::sqrt(2 * fit.goal.noise_cost / fit.fit().rest_energy);
+}
+
+// From the mean of y^2, which is R^4 + 4 R^2 <|O|^2> + <|O|^4> and the noise's variance.
+bool is_outshone(const Context& context, const Candidate& fit) {
+  if (fit.estimate.wide_reference) return true;
+  const double rest = fit.fit().rest_energy;
+  const double reference = fit.dominance * fit.dominance * rest;
+  const double mean = reference + rest;
+  const double flat = fit.fit().background;
+  const double variance = context.y.mean_square - std::pow(mean + flat, 2) - fit.noise.scale();
+  const double fourth = variance + (rest * rest) - (2 * reference * rest);
+  return fourth > kMostOutshining * rest * reference;
 }
 
 double estimate_error(const Context& context, const Candidate& fit) {
@@ -103,7 +124,7 @@ double estimate_error(const Context& context, const Candidate& fit) {
 
 bool can_shift(const Context& context, const Candidate& fit, double error) {
   const Problem& problem = context.problem;
-  if (!problem.support_given) return false;
+  if (!problem.support_given || fit.estimate.profile) return false;
   if (!fit.attempt.region.pinned) return true;
   if (!context.options.winding.empty()) return false;
   for (int axis = 0; axis < problem.box.rank; ++axis) {

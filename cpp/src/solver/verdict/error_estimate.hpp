@@ -11,6 +11,13 @@ double unexplained(const Context& context, const Candidate& fit);
 /// What another minimum of the weak directions could change, if it is what leaves the misfit.
 double overlap_doubt(const Context& context, const Candidate& fit);
 
+/// The error that the noise would cause if the Hessian were the identity.
+double noise_error(const Candidate& fit);
+
+/// Whether the problem is far from linear where it matters most. A smooth object outshines a far
+/// stronger spot at the frequencies that hold most of it, and a wide reference has dark ones.
+bool is_outshone(const Context& context, const Candidate& fit);
+
 /// The error that the noise and any lasting misfit cause near the candidate.
 double estimate_error(const Context& context, const Candidate& fit);
 

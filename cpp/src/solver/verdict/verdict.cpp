@@ -21,7 +21,7 @@ std::string cause_of_ending(Ending ending) {
 }
 
 std::string advice_on_failure(const Evidence& evidence) {
-  if (evidence.ending != Ending::Finished || !evidence.advice.empty()) return "";
+  if (evidence.ending != Ending::Finished || !evidence.advice.empty() || !evidence.hint.empty()) return "";
   std::string advice = "Check that the support holds the whole object, and little else. ";
   if (!evidence.noise_known) {
     advice += "This y has no lag to measure noise on; if it is noisy, give noise_level. ";
@@ -153,6 +153,7 @@ bool Evidence::starts_agree() const { return agreement() >= kLeastAgreement; }
 
 Verdict judge(const Evidence& evidence) {
   Verdict verdict = judge_fit(evidence);
+  if (verdict.status > Status::NoiseLimited) verdict.message += evidence.hint;
   verdict.message += evidence.advice + note_on_outliers(evidence);
   if (verdict.status != Status::Exact) verdict.message += cause_of_ending(evidence.ending);
   verdict.message.pop_back();

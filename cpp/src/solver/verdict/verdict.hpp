@@ -28,6 +28,7 @@ struct Evidence {
   bool weak_directions = false;
   bool mostly_overlap = false;
   std::string advice;  ///< On the slips that y shows.
+  std::string hint;    ///< For a result that is not trusted.
   bool ruled_out = false;
   Shape first_outlier;
   Index outliers = 0;

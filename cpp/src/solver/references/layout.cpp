@@ -1,0 +1,198 @@
+#include "solver/references/layout.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+namespace fastphase {
+namespace {
+
+// A part is small beside the largest if it has at most this share of its elements. A mask with more
+// small parts than this is ragged, and no layout of holes.
+constexpr double kSmallPart = 0.25;
+constexpr std::size_t kMostSmallParts = 12;
+
+// A patch's elements have this many times the mean energy of those outside it, and are at most this
+// share of the support.
+constexpr double kPatchContrast = 9;
+constexpr double kLargestPatch = 0.1;
+constexpr int kPatchRounds = 6;
+// Beside a bright element whose neighbours hold less of the rest than this there is no patch.
+constexpr double kQuietNeighbors = 0.02;
+constexpr double kSampleOverNoise = 10;
+
+// An element stays in a tightened support if it has this many times the noise's energy, and this
+// share of the support's mean.
+constexpr double kKeptOverNoise = 6;
+constexpr double kKeptOfMean = 4e-3;
+
+Draft callers_layout(const Problem& problem) {
+  const Dims& box = problem.box;
+  Draft draft{box, problem.mask.empty() ? Flags(box.count(), kSample) : problem.mask,
+              problem.reference};
+  Flags free = draft.roles;
+  for (Index i = 0; i < box.count(); ++i) {
+    if (draft.values[i] == 0.0) continue;
+    draft.roles[i] = problem.held[i] != 0 ? kHeldReference : kFittedReference;
+    free[i] = problem.held[i] == 0;
+    // The solver works on the object times the ramp of a centre between pixels.
+    double turns = 0;
+    for (int axis = 0; axis < box.rank; ++axis) {
+      turns += problem.center_fraction[axis] * static_cast<double>(box.unflatten(i)[axis]) /
+               static_cast<double>(problem.grid[axis]);
+    }
+    draft.values[i] *= std::polar(1.0, 2 * std::acos(-1.0) * turns);
+  }
+  // A first guess speaks for the whole of a small part.
+  const std::vector<Part> parts = connected_parts(box, free);
+  for (const Part& part : parts) {
+    const bool guessed = std::any_of(part.elements.begin(), part.elements.end(),
+                                     [&](Index i) { return is_reference(draft.roles[i]); });
+    if (!guessed || static_cast<double>(part.size()) > kSmallPart * static_cast<double>(parts[0].size())) {
+      continue;
+    }
+    for (const Index i : part.elements) draft.roles[i] = kFittedReference;
+  }
+  return draft;
+}
+
+std::vector<double> energies_of(const Draft& draft) {
+  std::vector<double> energies(draft.values.size());
+  std::transform(draft.values.begin(), draft.values.end(), energies.begin(),
+                 [](std::complex<double> value) { return std::norm(value); });
+  return energies;
+}
+
+bool has_bright_neighbors(const Context& context, const Estimate& x) {
+  Estimates& estimates = context.backend.estimates();
+  double energy = 0;
+  for (int side = 0; side < 2 * x.box.size.rank; ++side) {
+    Dims at = x.box.origin;
+    at[side / 2] += side % 2 == 0 ? -1 : 1;
+    if (x.box.size.contains(at)) energy += std::pow(estimates.magnitude(x, at), 2);
+  }
+  const double rest = estimates.rest_energy(x);
+  return energy > kQuietNeighbors * rest || estimates.reference_energy(x) < rest;
+}
+
+}  // namespace
+
+std::optional<Draft> layout_of_parts(const Dims& box, const Flags& set) {
+  const std::vector<Part> parts = connected_parts(box, set);
+  Draft draft{box, Flags(box.count()), std::vector<std::complex<double>>(box.count())};
+  std::size_t small_parts = 0;
+  for (const Part& part : parts) {
+    const bool small =
+        static_cast<double>(part.size()) <= kSmallPart * static_cast<double>(parts[0].size());
+    small_parts += small ? 1 : 0;
+    for (const Index i : part.elements) {
+      draft.roles[i] = small ? kFittedReference : kSample;
+      draft.values[i] = small ? 1 : 0;
+    }
+  }
+  if (small_parts == 0 || small_parts > kMostSmallParts) return std::nullopt;
+  return draft;
+}
+
+std::optional<Draft> declared_layout(const Problem& problem) {
+  if (!problem.reference.empty()) return callers_layout(problem);
+  if (problem.mask.empty() || extended_axes(problem.box) < 2) return std::nullopt;
+  return layout_of_parts(problem.box, problem.mask);
+}
+
+Estimate assemble(const Context& context, Draft draft) {
+  const auto rank_of = [&](Index i) { return std::pair(draft.roles[i], std::norm(draft.values[i])); };
+  Index anchor = 0;
+  for (Index i = 0; i < draft.box.count(); ++i) {
+    if (draft.roles[i] == kOutside) draft.values[i] = 0;
+    if (rank_of(i) > rank_of(anchor)) anchor = i;
+  }
+  const std::complex<double> turn = std::polar(1.0, -std::arg(draft.values[anchor]));
+  for (std::complex<double>& value : draft.values) value *= turn;
+  Estimates& estimates = context.backend.estimates();
+  const Dims at = draft.box.unflatten(anchor);
+  return estimates.anchored(estimates.assemble(context.y, draft, at), at);
+}
+
+Estimate recast(const Context& context, const Estimate& x, const Flags& roles) {
+  Draft draft = context.backend.estimates().fetch(x);
+  draft.roles = roles;
+  Estimate other = assemble(context, std::move(draft));
+  other.background = x.background;
+  return other;
+}
+
+Estimate with_reference(const Context& context, const Estimate& x, const Draft& layout) {
+  Draft draft = context.backend.estimates().fetch(x);
+  draft.roles = layout.roles;
+  std::complex<double> product = 0;
+  double energy = 0;
+  for (std::size_t i = 0; i < draft.roles.size(); ++i) {
+    if (draft.roles[i] != kHeldReference) continue;
+    product += std::conj(layout.values[i]) * draft.values[i];
+    energy += std::norm(layout.values[i]);
+  }
+  // A start that lacks the reference gets it as strong as all the light allows.
+  const std::complex<double> gain = product == 0.0 ? 1 / std::sqrt(energy) : product / energy;
+  for (std::size_t i = 0; i < draft.roles.size(); ++i) {
+    if (draft.roles[i] == kHeldReference) draft.values[i] = gain * layout.values[i];
+  }
+  return assemble(context, std::move(draft));
+}
+
+std::optional<Estimate> with_bright_patch(const Context& context, const Estimate& x, double noise) {
+  if (x.wide_reference || !has_bright_neighbors(context, x)) return std::nullopt;
+  Draft draft = context.backend.estimates().fetch(x);
+  const std::vector<double> energies = energies_of(draft);
+  const Index peak = std::max_element(energies.begin(), energies.end()) - energies.begin();
+  const double total = std::accumulate(energies.begin(), energies.end(), 0.0);
+  std::vector<Index> patch{peak};
+  double outside = total - energies[peak];
+  for (int round = 0; round < kPatchRounds; ++round) {
+    const double bar = kPatchContrast * outside / static_cast<double>(x.free_elements);
+    Flags bright(energies.size());
+    std::transform(energies.begin(), energies.end(), bright.begin(),
+                   [bar](double energy) { return energy > bar; });
+    for (Part& part : connected_parts(draft.box, bright)) {
+      if (std::count(part.elements.begin(), part.elements.end(), peak) > 0) patch = std::move(part.elements);
+    }
+    outside = total;
+    for (const Index i : patch) outside -= energies[i];
+  }
+  const bool compact =
+      static_cast<double>(patch.size()) <= kLargestPatch * static_cast<double>(x.free_elements);
+  if (!compact || total - energies[peak] < 2 * outside || outside < kSampleOverNoise * noise) {
+    return std::nullopt;
+  }
+  for (const Index i : patch) draft.roles[i] = kFittedReference;
+  return recast(context, x, draft.roles);
+}
+
+std::optional<Estimate> tightened(const Context& context, const Estimate& x, double noise) {
+  const Draft draft = context.backend.estimates().fetch(x);
+  const std::vector<double> energies = energies_of(draft);
+  const double total = std::accumulate(energies.begin(), energies.end(), 0.0);
+  const double bar =
+      std::max(kKeptOverNoise * noise, kKeptOfMean * total) / static_cast<double>(x.free_elements);
+  Flags kept(energies.size());
+  std::transform(energies.begin(), energies.end(), kept.begin(),
+                 [bar](double energy) { return energy > bar; });
+  kept = without_holes(draft.box, kept);
+  // Specks of noise go, and a faint element at a rim comes back beside a bright one.
+  Flags roles(kept.size());
+  std::vector<double> shown(kept.size());
+  for (const Part& part : connected_parts(draft.box, kept)) {
+    double energy = 0;
+    for (const Index i : part.elements) energy += energies[i];
+    if (energy < kPatchContrast * bar * static_cast<double>(part.size())) continue;
+    for (const Index i : part.elements) shown[i] = 1;
+  }
+  const std::vector<double> near = box_blur(draft.box, shown, 1);
+  for (std::size_t i = 0; i < roles.size(); ++i) {
+    roles[i] = shown[i] > 0 || near[i] > 0.3 ? draft.roles[i] : std::uint8_t{kOutside};
+  }
+  const auto has = [&](Role role) { return std::count(roles.begin(), roles.end(), role) > 0; };
+  if (roles == draft.roles || !has(kSample) || !has(kFittedReference)) return std::nullopt;
+  return recast(context, x, roles);
+}
+
+}  // namespace fastphase

@@ -1,0 +1,33 @@
+// Which elements are the reference: as the caller says, as the mask suggests, or as a result shows.
+#pragma once
+
+#include "solver/context.hpp"
+#include "solver/references/shapes.hpp"
+
+namespace fastphase {
+
+inline bool is_reference(std::uint8_t role) { return role > kSample; }
+
+/// The caller's reference, or else the mask's small separate parts with flat values.
+std::optional<Draft> declared_layout(const Problem& problem);
+
+/// The small separate parts of a set as a flat reference, and the others as the sample.
+std::optional<Draft> layout_of_parts(const Dims& box, const Flags& set);
+
+/// Anchored at the brightest of the held elements or, with none, of the reference.
+Estimate assemble(const Context& context, Draft draft);
+
+/// x with other roles.
+Estimate recast(const Context& context, const Estimate& x, const Flags& roles);
+
+/// x in a layout's roles, and with its held elements the nearest multiple of the layout's.
+Estimate with_reference(const Context& context, const Estimate& x, const Draft& layout);
+
+/// x with a compact bright patch as its reference, if that outweighs a sample which is itself well
+/// above an error of energy `noise`.
+std::optional<Estimate> with_bright_patch(const Context& context, const Estimate& x, double noise);
+
+/// x in the support that it shows above an error of energy `noise`, if that is another.
+std::optional<Estimate> tightened(const Context& context, const Estimate& x, double noise);
+
+}  // namespace fastphase

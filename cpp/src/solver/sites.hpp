@@ -1,0 +1,51 @@
+// Where to seek the object: in which box, with which spot, and beside which reference. Each answer
+// is worked out when it is first needed.
+#pragma once
+
+#include "solver/attempt.hpp"
+
+namespace fastphase {
+
+class Sites {
+ public:
+  Sites(const Context& context, const NoiseModel& noise, SpotFinder& finder);
+
+  [[nodiscard]] Region whole() const;
+  /// Best first.
+  const std::vector<Dims>& whole_spots();
+  /// A smaller box, if the autocorrelation is shorter than the support allows.
+  const std::optional<Region>& tight();
+  const std::vector<Dims>& tight_spots();
+  /// Those that a full audition keeps for the likelier box, and the runners-up of the searches.
+  std::vector<Dims> rival_spots();
+
+  /// The caller's reference, the mask's small parts, or the holes that the autocorrelation shows.
+  const std::optional<Draft>& layout();
+  /// That layout with its reference fitted to y.
+  const Draft& fitted_layout();
+  /// The layout's roles, if the spot is one of several elements of its reference.
+  [[nodiscard]] Flags roles_for(const Region& region, const Dims& spot) const;
+
+  /// Whether y is flat enough for a bright element to dominate it.
+  bool has_bright_element();
+  /// Without a dominant spot, refinement ends in a local minimum, which noise can hide.
+  bool direct_start_can_mislead();
+
+ private:
+  void look_for_tight_region();
+  [[nodiscard]] std::vector<Dims> hints() const;
+
+  const Context* context_;
+  NoiseModel noise_;
+  SpotFinder* finder_;
+  std::optional<Dims> given_spot_;
+  std::vector<Dims> whole_spots_;
+  std::vector<Dims> tight_spots_;
+  bool looked_for_tight_ = false;
+  std::optional<Region> tight_;
+  bool looked_for_holes_ = false;
+  std::optional<Draft> layout_;
+  std::optional<Draft> fitted_;
+};
+
+}  // namespace fastphase
