@@ -210,7 +210,7 @@ class Model : public Component {
   virtual Image multiply(const Linearization& model, const Vector& direction) = 0;
   /// x + length * (step + extra); `extra` may be empty.
   virtual Move move(Estimate x, double length, const Vector& step, const Vector& extra) = 0;
-  /// White noise of unit variance in each direction that is allowed.
+  /// White noise of unit variance in each direction of the sample that is allowed.
   virtual Image white_noise(const Linearization& model) = 0;
 };
 

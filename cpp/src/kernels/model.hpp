@@ -86,10 +86,11 @@ class ModelKernels final : public Model {
 
   Image white_noise(const Linearization& model) override {
     Image noise;
+    const SampleTest<Device> in_sample(model.at);
     const auto values = space_.renew(noise.vector, model.at.elements());
     space_.device.for_each_scalar(model.at.elements(), 4, [=] FP_KERNEL(Index i) {
-      values[i] = {math::uniform(1, i) < 0.5 ? Fast(-1) : Fast(1),
-                   math::uniform(2, i) < 0.5 ? Fast(-1) : Fast(1)};
+      const Fast size = in_sample(i) ? 1 : 0;
+      values[i] = {math::uniform(1, i) < 0.5 ? -size : size, math::uniform(2, i) < 0.5 ? -size : size};
     });
     constraints_.restrict(model, values);
     noise.inner = algebra_.inner(noise.vector, noise.vector);

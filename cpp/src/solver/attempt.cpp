@@ -8,6 +8,8 @@ constexpr double kFastRounding = 1.5e-7;
 
 // The first cut leaves a rim where the loose fit was blurred, which the next ones take off.
 constexpr int kMostTightenings = 3;
+// Tails outside the support are kept only if they leave at most this share of the misfit.
+constexpr double kTailsMustLeave = 0.75;
 
 double default_tolerance(Precision precision) {
   return precision == Precision::Single ? 1e-4 : 1e-8;
@@ -62,14 +64,12 @@ Estimate AttemptRun::make_start(SpotFinder& finder) {
 }
 
 bool AttemptRun::has_work() {
-  if (approach_) {
-    if (!approach_->done()) return true;
-    end_approach();
-  }
-  while (!attempt_.refine || refinement_->done()) {
+  while (true) {
+    if (approach_ && !approach_->done()) return true;
+    if (approach_) end_approach();
+    if (attempt_.refine && !refinement_->done()) return true;
     if (!revise()) return false;
   }
-  return true;
 }
 
 bool AttemptRun::revise() {
@@ -85,18 +85,42 @@ bool AttemptRun::revise() {
     return true;
   }
   if (!attempt_.refine) return false;
-  if (persistent_ && noise_.noisy() && excess(*refinement_) > noise_.most_excess()) {
+  if (persistent_ && noise_.noisy() && is_above_noise()) {
     persistent_ = false;
     begin_refinement(x);
     return true;
   }
   const double error_energy = 2 * std::max(standing.noise_cost, noise_.noisy() ? 0 : standing.fit.cost);
-  if (attempt_.tighten && tightenings_++ < kMostTightenings &&
-      begin_anew(tightened(*context_, x, error_energy))) {
-    return true;
-  }
-  return noise_.noisy() && begin_anew(with_bright_patch(*context_, x, error_energy));
+  if (attempt_.tighten) return tighten(x, error_energy);
+  if (!noise_.noisy()) return false;
+  return try_tails(x, standing.fit) || begin_anew(with_bright_patch(*context_, x, error_energy));
 }
+
+// A loose support leaves the light behind a beamstop free, which refinement alone cannot put right.
+bool AttemptRun::tighten(const Estimate& x, double error_energy) {
+  if (tightenings_++ >= kMostTightenings) return false;
+  const std::optional<Estimate> tighter = tightened(*context_, x, error_energy);
+  const bool fits = is_exact(*refinement_) || (noise_.noisy() && !is_above_noise());
+  if (!tighter || fits || attempt_.approach.steps == 0) return begin_anew(tighter);
+  attempt_.roles = context_->backend.estimates().fetch(*tighter).roles;
+  refinement_.reset();
+  approach_ = make_projection_run(*context_, noise_, *tighter, attempt_.approach);
+  return true;
+}
+
+bool AttemptRun::try_tails(const Estimate& x, const Fit& fit) {
+  if (before_tails_) {
+    const auto [plain, plain_fit] = *std::exchange(before_tails_, std::nullopt);
+    return fit.weighted_misfit > kTailsMustLeave * plain_fit.weighted_misfit && begin_anew(plain);
+  }
+  if (tried_tails_ || attempt_.roles.empty() || !is_above_noise()) return false;
+  tried_tails_ = true;
+  const std::optional<Estimate> ringing = with_tails(*context_, x);
+  if (ringing) before_tails_ = {x, fit};
+  return begin_anew(ringing);
+}
+
+bool AttemptRun::is_above_noise() const { return excess(*refinement_) > noise_.most_excess(); }
 
 Progress AttemptRun::step() {
   if (approach_) return {0, approach_->step(), approach_->stage()};

@@ -85,9 +85,12 @@ class AttemptRun {
   void begin_refinement(Estimate start);
   /// Refines again if the last refinement has shown how to do better.
   bool revise();
+  bool tighten(const Estimate& x, double error_energy);
+  bool try_tails(const Estimate& x, const Fit& fit);
   [[nodiscard]] RefinementGoal goal_for(const Estimate& x) const;
   [[nodiscard]] double absorbed(const TrustRegion& refinement) const;
   [[nodiscard]] double excess(const TrustRegion& refinement) const;
+  [[nodiscard]] bool is_above_noise() const;
   [[nodiscard]] Match match(const TrustRegion& refinement) const;
 
   const Context* context_;
@@ -96,6 +99,8 @@ class AttemptRun {
   double expected_rest_ = 0;
   bool persistent_;
   int tightenings_ = 0;
+  bool tried_tails_ = false;
+  std::optional<std::pair<Estimate, Fit>> before_tails_;
   Estimate first_start_;  ///< Kept while the noise is unknown.
   std::unique_ptr<Approach> approach_;
   std::unique_ptr<TrustRegion> refinement_;

@@ -56,8 +56,11 @@ const std::vector<Dims>& Sites::whole_spots() {
   if (!whole_spots_.empty()) return whole_spots_;
   const Problem& problem = context_->problem;
   if (given_spot_) return whole_spots_ = {*given_spot_};
-  whole_spots_ = layout_ ? audition(*context_, noise_, *finder_, problem.box, hints())
-                         : likeliest_spots(*context_, noise_, *finder_, problem.box, {});
+  if (!layout_ && !has_bright_element()) {
+    return whole_spots_ = {finder_->search(Lags::Cepstrum, problem.box, 1).front().spot};
+  }
+  if (layout_) return whole_spots_ = hints();
+  whole_spots_ = likeliest_spots(*context_, noise_, *finder_, problem.box);
   // On clean data the fit itself tells the two apart.
   if (noise_.noisy() && problem.mask.empty()) {
     const Dims on_side = finder_->pushed_to_side({problem.box, whole_spots_.front()});
@@ -89,7 +92,7 @@ void Sites::look_for_tight_region() {
   }
 
   Region region{size, whole().offset, false};
-  tight_spots_ = likeliest_spots(*context_, noise_, *finder_, size, {});
+  tight_spots_ = likeliest_spots(*context_, noise_, *finder_, size);
   if (given_spot_) {
     const Dims room = box - size + filled(size.rank, 1);
     const Dims found = tight_spots_.front();

@@ -34,11 +34,22 @@ constexpr double kGrossDeviation = 3;
 constexpr double kLeastPlaneRatio = 2.5;
 constexpr double kPlaneChance = 7 * 1.17;
 constexpr Index kPlaneReach = 6;
+// So many planes on either side of an edge cannot be judged.
+constexpr Index kEdge = 3;
 
 // Where this share of y is dark, the median deviation says nothing about a single photon's.
 constexpr double kMostlyDark = 0.1;
 // Deviations below this are rounding, since they are computed in single precision.
 constexpr double kLeastDeviation = 1e-5;
+
+/// The standard deviation near a pixel, on its own plane across an axis.
+double typical_beside(const PixelGrid& grid, const std::vector<double>& sizes, Index pixel, int axis) {
+  std::vector<double> near;
+  grid.for_each_near(pixel, [&](Index other) {
+    if (grid.index_of(other, axis) == grid.index_of(pixel, axis)) near.push_back(sizes[other]);
+  });
+  return grid.rank() > 1 ? median(std::move(near)) / kNormalMedian : 0;
+}
 
 }  // namespace
 
@@ -140,6 +151,14 @@ Outliers::Deviations Outliers::deviations_of(const Context& context, const Candi
   return deviations;
 }
 
+// A camera's frame does not repeat, so it is not band-limited across its edge. That is the array's
+// own or, in a frame that has been rolled, opposite the centre.
+bool Outliers::is_at_edge(const Plane& plane) const {
+  const Index length = grid_.length(plane.axis);
+  const auto is_near = [&](Index edge) { return wrap(plane.index - edge + kEdge, length) < 2 * kEdge; };
+  return is_near(0) || is_near(center_[plane.axis] + (length / 2));
+}
+
 std::vector<Plane> Outliers::review_planes(const Deviations& deviations) const {
   std::vector<Plane> planes;
   for (int axis = 0; grid_.rank() > 1 && axis < grid_.rank(); ++axis) {
@@ -170,7 +189,7 @@ std::vector<Plane> Outliers::review_planes(const Deviations& deviations) const {
       const double beside = std::fmax(seen[wrap(index - 1, length)], seen[wrap(index + 1, length)]);
       const double bar = suspected[index] ? kUnseenPlane * kLeastPlaneRatio : bars[index];
       const double times = levels[index] / (bar * usual);
-      const bool leads = suspected[index] || !(levels[index] < kLeadingShare * beside);
+      const bool leads = suspected[index] || !(levels[index] < kLeadingShare * beside || is_at_edge({axis, index}));
       const bool off = (suspected[index] && reviews_ >= kClearingReviews) ||
                        (leads && times > 1 &&
                         deviations.convicts(times, deviations.band_limit.gain(Plane{axis, index}), suspected[index]));
@@ -196,7 +215,13 @@ std::vector<Index> Outliers::review_pixels(const Deviations& deviations, double 
     });
     const double usual = std::fmax(deviations.typical, median(std::move(near)) / kNormalMedian);
     const bool unseen = deviations.left_out[pixel];
-    const double times = size / ((unseen ? kUnseenPixel : 1) * bar * usual);
+    double times = size / ((unseen ? kUnseenPixel : 1) * bar * usual);
+    for (int axis = 0; axis < grid_.rank(); ++axis) {
+      const Plane plane{axis, grid_.index_of(pixel, axis)};
+      if (!is_at_edge(plane)) continue;
+      // Along an edge the neighbours to compare with are those on the same plane.
+      times = std::min(times, size / (bar * typical_beside(grid_, deviations.sizes, pixel, axis)));
+    }
     if ((unseen || size >= kLeadingShare * leader) &&
         deviations.convicts(times, deviations.band_limit.gain(pixel), unseen)) {
       pixels.push_back(pixel);

@@ -9,7 +9,7 @@ namespace fastphase {
 
 class Outliers {
  public:
-  explicit Outliers(const Problem& problem) : grid_(problem.grid) {}
+  explicit Outliers(const Problem& problem) : grid_(problem.grid), center_(problem.center) {}
 
   /// Looks at y alone, once. This and the next are true if the list has changed.
   bool screen(const Context& context);
@@ -38,9 +38,11 @@ class Outliers {
   [[nodiscard]] Deviations deviations_of(const Context& context, const Candidate& fit) const;
   [[nodiscard]] std::vector<Plane> review_planes(const Deviations& deviations) const;
   [[nodiscard]] std::vector<Index> review_pixels(const Deviations& deviations, double bar) const;
+  [[nodiscard]] bool is_at_edge(const Plane& plane) const;
   bool adopt(const Context& context, Suspects suspects);
 
   PixelGrid grid_;
+  Dims center_;
   Observation original_;
   std::vector<double> values_;  ///< The original on the host, once it has been needed.
   Suspects suspects_;

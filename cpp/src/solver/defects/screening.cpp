@@ -27,7 +27,7 @@ constexpr std::size_t kSmallestDeadPatch = 4;
 // A plane's mean is off if it stands this many deviations from those within reach...
 constexpr double kSeamDeviations = 7;
 constexpr Index kSeamReach = 4;
-// ...while it varies no more than this much beyond them. An object's own streak has a peak on it.
+// ...while it varies no more than this much beyond most. An object's own streak has a peak on it.
 constexpr double kSeamSpread = 1.5;
 
 /// What one photon adds to y, if y shows it: 1 in whole numbers, or the least positive value of a
@@ -211,11 +211,12 @@ class Screen {
       steps[index] = std::fabs(profile.means[index] - profile.means[wrap(index + 2, length)]);
     }
     const double typical = median(steps);
+    const double typical_spread = median(profile.spreads);
     for (Index index = 0; index < length; ++index) {
       const double deviation = std::fmax(typical, median_near(steps, index, 2 * kSeamReach)) /
                                (std::sqrt(2.0) * kNormalMedian);
       const double gain = std::max(profile.means[index] / baselines[index], 1.0);
-      const double usual_spread = gain * median_near(profile.spreads, index, kSeamReach);
+      const double usual_spread = gain * typical_spread;
       const double off = std::fabs(profile.means[index] - baselines[index]);
       if (off > kSeamDeviations * deviation && profile.spreads[index] < kSeamSpread * usual_spread &&
           off * profile.counts[index] > kManyPhotons * photon_) {

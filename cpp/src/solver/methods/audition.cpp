@@ -62,7 +62,7 @@ std::vector<Dims> audition(const Context& context, const NoiseModel& noise, Spot
     const double overlap = static_cast<double>(overlap_of({box, spot}).size.count()) /
                            static_cast<double>(box.count());
     const double misfit =
-        misfit_after_audition(context, calm, noise.loss(), finder.calm_estimate({box, spot}));
+        misfit_after_audition(context, calm, {noise.loss().variance}, finder.calm_estimate({box, spot}));
     heard.push_back({spot, misfit * (1 + (kOverlapPenalty * overlap))});
     if (getenv("FPD")) printf("  audition %ld %ld %g\n", spot[0], spot[1], heard.back().score);
   }
@@ -76,10 +76,9 @@ std::vector<Dims> audition(const Context& context, const NoiseModel& noise, Spot
 }
 
 std::vector<Dims> likeliest_spots(const Context& context, const NoiseModel& noise,
-                                  SpotFinder& finder, const Dims& box,
-                                  const std::vector<Dims>& hints) {
+                                  SpotFinder& finder, const Dims& box) {
   if (const std::optional<Dims> plain = finder.plain_spot(box)) return {*plain};
-  return audition(context, noise, finder, box, hints);
+  return audition(context, noise, finder, box, {});
 }
 
 }  // namespace fastphase

@@ -13,7 +13,6 @@ std::vector<Dims> audition(const Context& context, const NoiseModel& noise, Spot
 
 /// The best guess alone where the quick searches leave no doubt; else the audition's answer.
 std::vector<Dims> likeliest_spots(const Context& context, const NoiseModel& noise,
-                                  SpotFinder& finder, const Dims& box,
-                                  const std::vector<Dims>& hints);
+                                  SpotFinder& finder, const Dims& box);
 
 }  // namespace fastphase

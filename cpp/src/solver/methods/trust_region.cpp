@@ -20,6 +20,9 @@ constexpr double kStalePrior = 3;
 
 // Before any step, the misfit is expected to fall by this factor a step.
 constexpr double kFirstFall = 0.3;
+// Misfit counts as noise up to this cost over the energy of the rest, where the prior takes a tenth
+// off the rest. A stronger prior would itself keep the misfit up.
+constexpr double kMostLastingCost = 0.05;
 // The noise that the prior was set for is settled once it is within this factor of what is left.
 constexpr double kSettledNoise = 1.3;
 
@@ -105,7 +108,8 @@ void TrustRegion::linearize() {
 double TrustRegion::lasting_noise_cost() const {
   const double lasting = now_.fit.weighted_misfit * last_fall_ * last_fall_;
   if (!(lasting > goal_.most_noise_misfit)) return goal_.noise_cost;
-  return goal_.noise_cost * lasting / goal_.noise_misfit;
+  const double most = std::max(goal_.noise_cost, kMostLastingCost * goal_.expected_rest);
+  return std::min(goal_.noise_cost * lasting / goal_.noise_misfit, most);
 }
 
 void TrustRegion::count_misfit_as_noise() {

@@ -15,11 +15,15 @@ constexpr double kCutoffPerBeamstop = 4;
 // Gaps are filled from their edges, this many pixels deep.
 constexpr int kFillSweeps = 8;
 // A lag is in a blob if its local energy is this many times that of the faintest share of the lags,
-// and this share of the brightest beyond the central blob.
+// and this share of the largest blob's beyond the central one, which cuts off the filter's skirts.
 constexpr Index kBlobBlur = 2;
 constexpr double kEmptyShare = 0.3;
 constexpr double kAboveEmpty = 12;
-constexpr double kOfBrightestBlob = 3e-3;
+constexpr double kOfLargestBlob = 0.15;
+constexpr int kBlobRounds = 3;
+// No blob is looked for below this share of the peak, which is rounding, or above the next.
+constexpr double kFaintestBlob = 1e-10;
+constexpr double kBrightestBlob = 1e-2;
 // The blobs of two parts imply a third, which is looked for this far out from its middle.
 constexpr double kProbeReach = 0.6;
 // Only the strongest blobs are read; more than these are no hologram's.
@@ -122,20 +126,19 @@ class Blobs {
     const auto empty = sorted.begin() + static_cast<Index>(kEmptyShare * static_cast<double>(sorted.size()));
     std::nth_element(sorted.begin(), empty, sorted.end());
     // On clean data the first bar is so low that the blobs' skirts may join.
-    double bar = kAboveEmpty * *empty;
     const double peak = energies_[shape_.flatten(origin_)];
-    for (split(bar); parts_.empty() && bar < kOfBrightestBlob * peak; split(bar)) {
-      bar = std::max(kAboveEmpty * bar, std::numeric_limits<float>::epsilon() * peak * kOfBrightestBlob);
+    double bar = std::max(kAboveEmpty * *empty, kFaintestBlob * peak);
+    for (split(bar); !has_window() && bar < kBrightestBlob * peak; split(bar)) bar *= kAboveEmpty;
+    for (int round = 0; round < kBlobRounds && !parts_.empty(); ++round) {
+      split(std::max(bar, kOfLargestBlob * mean_energy(parts_.front())));
     }
-    double brightest = 0;
-    for (const Part& part : parts_) brightest = std::max(brightest, mean_energy(part));
-    if (kOfBrightestBlob * brightest > bar) split(kOfBrightestBlob * brightest);
   }
 
   /// The blobs that make an object with a hole at lag 0, window first.
   [[nodiscard]] std::vector<Part> object() const {
     std::vector<Part> best;
-    if (parts_.size() > kMostBlobs) return best;
+    if (getenv("FPD")) for (const Part& p : parts_) printf("blob %ld: %ld %ld - %ld %ld %g\n", p.size(), p.first[0], p.first[1], p.last[0], p.last[1], mean_energy(p));
+    if (!has_window() || parts_.size() > kMostBlobs) return best;
     for (const Part& window : parts_) {
       std::vector<Part> chosen{window};
       if (!fits_with(window, window)) continue;
@@ -156,11 +159,19 @@ class Blobs {
                    [bar](double energy) { return energy > bar; });
     lit_ = without_holes(shape_, lit_);
     parts_ = connected_parts(shape_, lit_);
+    const auto central = [&](const Part& part) { return holds(part, shape_.flatten(origin_)); };
+    const auto found = std::find_if(parts_.begin(), parts_.end(), central);
+    central_size_ = found == parts_.end() ? 0 : found->size();
     const auto is_no_blob = [&](const Part& part) {
       const Index smallest = filled(shape_.rank, (2 * kBlobBlur) + 1).count();
-      return holds(part, shape_.flatten(origin_)) || part.size() < smallest;
+      return central(part) || part.size() < smallest;
     };
     parts_.erase(std::remove_if(parts_.begin(), parts_.end(), is_no_blob), parts_.end());
+  }
+
+  /// A window's copy is about a quarter of the central blob in two dimensions, and less in more.
+  [[nodiscard]] bool has_window() const {
+    return !parts_.empty() && parts_.front().size() * (Index{4} << shape_.rank) > central_size_;
   }
 
   [[nodiscard]] double mean_energy(const Part& part) const {
@@ -191,6 +202,7 @@ class Blobs {
   Dims origin_;
   std::vector<double> energies_;
   Flags lit_;
+  Index central_size_ = 0;
   std::vector<Part> parts_;
 };
 
@@ -227,6 +239,7 @@ std::optional<Draft> separated_layout(const Context& context) {
   const Observation filtered = high_passed(context);
   if (!filtered.pixels) return std::nullopt;
   const LagImage image = lag_image(context, filtered);
+  if (getenv("FPD")) { FILE* f = fopen("/tmp/lag.bin", "wb"); fwrite(image.energies.data(), 8, image.energies.size(), f); fclose(f); }
   std::vector<Part> parts = Blobs(image).object();
   if (parts.empty()) return std::nullopt;
   std::stable_sort(parts.begin(), parts.end(),

@@ -20,6 +20,9 @@ constexpr int kPatchRounds = 6;
 constexpr double kQuietNeighbors = 0.02;
 constexpr double kSampleOverNoise = 10;
 
+// A reference reaches the frame's edge if its brightest element holds this share of it.
+constexpr double kNarrowShare = 0.5;
+
 // An element stays in a tightened support if it has this many times the noise's energy, and this
 // share of the support's mean.
 constexpr double kKeptOverNoise = 6;
@@ -165,6 +168,26 @@ std::optional<Estimate> with_bright_patch(const Context& context, const Estimate
   }
   for (const Index i : patch) draft.roles[i] = kFittedReference;
   return recast(context, x, draft.roles);
+}
+
+std::optional<Estimate> with_tails(const Context& context, const Estimate& x) {
+  Estimates& estimates = context.backend.estimates();
+  const double anchor = std::pow(estimates.magnitude(x, x.box.origin), 2);
+  if (!x.wide_reference || x.profile || anchor < kNarrowShare * estimates.reference_energy(x) ||
+      anchor < estimates.rest_energy(x)) {
+    return std::nullopt;
+  }
+  Flags roles = estimates.fetch(x).roles;
+  for (Index i = 0; i < x.elements(); ++i) {
+    const Dims off = x.box.size.unflatten(i) - x.box.origin;
+    const auto far = std::count_if(off.values.begin(), off.values.end(),
+                                   [](Index steps) { return std::abs(steps) > 1; });
+    // The core is held, or its phase would bend to whatever else the model leaves out.
+    if (roles[i] == kFittedReference) roles[i] = kHeldReference;
+    if (roles[i] == kOutside && far <= 1) roles[i] = kFittedReference;
+  }
+  const bool has_room = std::count(roles.begin(), roles.end(), kFittedReference) > 0;
+  return has_room ? std::optional(recast(context, x, roles)) : std::nullopt;
 }
 
 std::optional<Estimate> tightened(const Context& context, const Estimate& x, double noise) {

@@ -27,6 +27,10 @@ Estimate with_reference(const Context& context, const Estimate& x, const Draft& 
 /// above an error of energy `noise`.
 std::optional<Estimate> with_bright_patch(const Context& context, const Estimate& x, double noise);
 
+/// x with room for the ringing of a narrow reference that lies off the grid. The frame's edge cuts
+/// off its spectrum, so it has faint tails along each axis, beyond any mask.
+std::optional<Estimate> with_tails(const Context& context, const Estimate& x);
+
 /// x in the support that it shows above an error of energy `noise`, if that is another.
 std::optional<Estimate> tightened(const Context& context, const Estimate& x, double noise);
 

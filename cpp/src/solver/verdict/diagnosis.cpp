@@ -205,7 +205,8 @@ Diagnosis diagnose(const Context& context, SpotFinder& finder, const Candidate& 
   if (!diagnosis.rules_out_trust && !(linear && fit.fits()) && square_is_cleaner(context)) {
     diagnosis = {"y seems to hold amplitudes, not intensities; square it. ", 0, true, true};
   }
-  if (!linear || fit.estimate.wide_reference || !fit.fits()) look_at_reference(context, diagnosis);
+  const bool plain = linear && !fit.estimate.wide_reference && fit.fits();
+  if (!plain && !fit.attempt.tighten) look_at_reference(context, diagnosis);
   if (fit.fits()) return diagnosis;
   if (!diagnosis.rules_out_trust && !diagnosis.explains_misfit) {
     look_at_extent(context, finder, fit, diagnosis);

@@ -93,14 +93,18 @@ double noise_error(const Candidate& fit) {
 
 // From the mean of y^2, which is R^4 + 4 R^2 <|O|^2> + <|O|^4> and the noise's variance.
 bool is_outshone(const Context& context, const Candidate& fit) {
-  if (fit.estimate.wide_reference) return true;
-  const double rest = fit.fit().rest_energy;
-  const double reference = fit.dominance * fit.dominance * rest;
-  const double mean = reference + rest;
+  // All of a wide reference but its anchor counts against it.
+  const double mean = fit.fit().rest_energy * (1 + (fit.dominance * fit.dominance));
+  const double reference =
+      std::pow(context.backend.estimates().magnitude(fit.estimate, fit.estimate.box.origin), 2);
+  const double rest = mean - reference;
+  // Even a smooth sample gathers no more than about a quarter of its elements in phase.
+  const double peak = 0.25 * static_cast<double>(fit.estimate.free_elements) * fit.fit().rest_energy;
+  if (rest < reference && peak < reference) return false;
   const double flat = fit.fit().background;
   const double variance = context.y.mean_square - std::pow(mean + flat, 2) - fit.noise.scale();
   const double fourth = variance + (rest * rest) - (2 * reference * rest);
-  return fourth > kMostOutshining * rest * reference;
+  return rest > reference || fourth > kMostOutshining * rest * reference;
 }
 
 double estimate_error(const Context& context, const Candidate& fit) {

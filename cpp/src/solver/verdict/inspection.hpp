@@ -10,8 +10,9 @@ constexpr double kDominant = 1.5;
 
 /// The amplitude of a bright element that dominates, or 0.
 inline double dominant_level(const Context& context, const Candidate& fit) {
-  if (!(fit.dominance >= kDominant) || fit.estimate.wide_reference) return 0;
-  return context.backend.estimates().magnitude(fit.estimate, fit.estimate.box.origin);
+  const double anchor = context.backend.estimates().magnitude(fit.estimate, fit.estimate.box.origin);
+  const double others = (fit.fit().rest_energy * (1 + (fit.dominance * fit.dominance))) - (anchor * anchor);
+  return anchor * anchor >= kDominant * kDominant * others ? anchor : 0;
 }
 
 /// The tail of the deviations is measured against this many times their root mean square.
