@@ -21,7 +21,8 @@ using Handle = const py::handle&;
 using Unlocked = py::gil_scoped_release;
 
 template <class Enum>
-Enum parse(const std::string& name, std::initializer_list<std::pair<std::string_view, Enum>> choices) {
+Enum parse(const std::string& name,
+           std::initializer_list<std::pair<std::string_view, Enum>> choices) {
   for (const auto& [word, value] : choices) {
     if (word == name) return value;
   }
@@ -34,7 +35,8 @@ py::list describe_options() {
   for (const OptionEntry& entry : option_table()) {
     py::dict choices;
     for (const Choice& choice : entry.choices) choices[choice.name] = choice.code;
-    rows.append(py::make_tuple(entry.name, entry.kind == OptionEntry::Kind::Whole, choices, entry.help));
+    rows.append(
+        py::make_tuple(entry.name, entry.kind == OptionEntry::Kind::Whole, choices, entry.help));
   }
   return rows;
 }
@@ -65,8 +67,10 @@ class PyEngine {
       support.mask.assign(flags.data(), flags.data() + flags.size());
     }
     PlanOptions options{single ? Precision::Single : Precision::Double,
-                              parse<Constraint>(constraint, {{"none", Constraint::None}, {"real", Constraint::Real}, {"nonnegative", Constraint::Nonnegative}}),
-                              center, background, threads};
+                        parse<Constraint>(constraint, {{"none", Constraint::None},
+                                                       {"real", Constraint::Real},
+                                                       {"nonnegative", Constraint::Nonnegative}}),
+                        center, background, threads};
     if (!reference.is_none()) {
       const auto values = reference.cast<py::array_t<std::complex<double>, py::array::c_style>>();
       options.reference.assign(values.data(), values.data() + values.size());
@@ -146,7 +150,11 @@ class PyEngine {
   Shape find_spot(Handle y, Handle valid, const std::string& search) {
     const Frame frame{pixels(y), flags(valid), {}};
     std::optional<Lags> lags;
-    if (search != "auto") lags = parse<Lags>(search, {{"likelihood", Lags::Cepstrum}, {"convolution", Lags::Autocorrelation}, {"edges", Lags::Edges}, {"calm", Lags::Calm}});
+    if (search != "auto")
+      lags = parse<Lags>(search, {{"likelihood", Lags::Cepstrum},
+                                  {"convolution", Lags::Autocorrelation},
+                                  {"edges", Lags::Edges},
+                                  {"calm", Lags::Calm}});
     const Unlocked unlocked;
     return engine_.find_spot(frame.y, frame.valid, lags);
   }

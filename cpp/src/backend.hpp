@@ -226,8 +226,8 @@ class Projections : public Component {
  public:
   /// The field is zero outside `extent`.
   virtual Field begin(const Estimate& start, const Dims& extent) = 0;
-  /// Held elements keep their profile. Their gain moves the share `follow` of the way to the one that
-  /// the projection onto y gives.
+  /// Held elements keep their profile. Their gain moves the share `follow` of the way to the one
+  /// that the projection onto y gives.
   virtual Field step(const Observation& y, Field field, Method method, double feedback,
                      double follow) = 0;
   /// Shrinkwrap: the support becomes where the blurred object, or before the first step the

@@ -114,7 +114,8 @@ int fastphase_plan_create(int rank, const int64_t* y_shape, const int64_t* x_sha
       const auto canvas = fastphase::Problem::for_measuring(grid, support.shape, threads).canvas;
       support.mask.assign(mask, mask + canvas.count());
     }
-    *plan = new fastphase_plan{fastphase::Plan(grid, support, options), {}, std::nullopt, grid, support, options};
+    *plan = new fastphase_plan{
+        fastphase::Plan(grid, support, options), {}, std::nullopt, grid, support, options};
   });
 }
 

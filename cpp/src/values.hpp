@@ -130,7 +130,8 @@ struct Linearization {
   double descent_norm2 = 0;
   Block field;    ///< X sqrt(2 w), which is all that a product needs.
   Block movable;  ///< Under positivity, which elements may move.
-  /// A fitted background is eliminated, which takes coupling coupling^T / curvature off the Hessian.
+  /// A fitted background is eliminated, which takes coupling coupling^T / curvature off the
+  /// Hessian.
   Vector background_coupling;
   double background_curvature = 1;
 };

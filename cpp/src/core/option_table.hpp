@@ -56,7 +56,8 @@ const Entry& entry_for(const std::vector<Entry>& table, int key) {
   for (const Entry& entry : table) {
     if (entry.key == key) return entry;
   }
-  throw std::invalid_argument("key is " + std::to_string(key) + ", which fastphase.h does not list");
+  throw std::invalid_argument("key is " + std::to_string(key) +
+                              ", which fastphase.h does not list");
 }
 
 }  // namespace fastphase

@@ -163,7 +163,8 @@ void Problem::add_reference(const std::vector<std::uint8_t>& canvas_mask) {
   double peak = 0;
   std::vector<std::uint8_t> joint(given.size());
   for (std::size_t i = 0; i < given.size(); ++i) {
-    require(std::isfinite(std::abs(given[i])), "reference holds NaN or infinity; give finite values");
+    require(std::isfinite(std::abs(given[i])),
+            "reference holds NaN or infinity; give finite values");
     peak = std::max(peak, std::abs(given[i]));
     joint[i] = canvas_mask.empty() || canvas_mask[i] != 0 || given[i] != 0.0 ? 1 : 0;
   }

@@ -39,7 +39,7 @@ struct Problem {
   /// Over the box, if the caller has given a reference, which the mask then includes.
   std::vector<std::complex<double>> reference;
   std::vector<std::uint8_t> held;  ///< Its elements that lie outside the caller's support.
-  Index supported = 0;  ///< The mask's elements that are true.
+  Index supported = 0;             ///< The mask's elements that are true.
   bool support_given = true;
   bool holds_twin = true;  ///< Whether the support is its own conjugate flip.
 

@@ -51,7 +51,8 @@ class EstimateKernels final : public Estimates {
     double held = 0;
     for (std::size_t i = 0; i < draft.values.size(); ++i) {
       const double pedestal = static_cast<Index>(i) == x.anchor() ? y.pedestal : 0;
-      values[i] = cast<Real>(Complex<double>{draft.values[i].real() - pedestal, draft.values[i].imag()});
+      values[i] =
+          cast<Real>(Complex<double>{draft.values[i].real() - pedestal, draft.values[i].imag()});
       if (roles[i] == kHeldReference) held += std::norm(draft.values[i]);
     }
     space_.upload(values, x.values);
@@ -199,7 +200,8 @@ class EstimateKernels final : public Estimates {
   }
 
   template <class T>
-  void write_as(const Observation& y, const Estimate& estimate, const Placement& placement, const Array& array) {
+  void write_as(const Observation& y, const Estimate& estimate, const Placement& placement,
+                const Array& array) {
     const Dims canvas = space_.problem.canvas;
     const Dims size = estimate.box.size;
     const Dims offset = space_.problem.box_offset + placement.offset;

@@ -42,9 +42,11 @@ class InspectorKernels final : public Inspector {
         pixels, [=] FP_KERNEL(Index i) { return -static_cast<double>(data[i]); });
     const auto top = static_cast<Real>(-most.value);
     // Zero is stored as minus the pedestal, to within rounding.
-    const auto zero = static_cast<Real>(-y.pedestal * (1 - (4 * std::numeric_limits<Real>::epsilon())));
+    const auto zero =
+        static_cast<Real>(-y.pedestal * (1 - (4 * std::numeric_limits<Real>::epsilon())));
     const auto [at_most, dark] = space_.device.template sum<2>(pixels, [=] FP_KERNEL(Index i) {
-      return Terms<Real, 2>{data[i] == top ? Real(1) : Real(0), data[i] <= zero ? Real(1) : Real(0)};
+      return Terms<Real, 2>{data[i] == top ? Real(1) : Real(0),
+                            data[i] <= zero ? Real(1) : Real(0)};
     });
     return {least.value + y.pedestal, y.pedestal - most.value, static_cast<Index>(at_most),
             static_cast<Index>(dark)};
@@ -79,9 +81,8 @@ class InspectorKernels final : public Inspector {
           // Bounded, so that the power neither overflows nor becomes denormal.
           Fast tail = smaller(larger(size * inverse_cut, Fast(0.01)), Fast(4));
           for (int doubling = 0; doubling < 4; ++doubling) tail *= tail;
-          return Terms<Fast, 5>{tail, pull * offset,
-                                terms.weight * offset * offset, pull * exponent,
-                                terms.weight * exponent * exponent};
+          return Terms<Fast, 5>{tail, pull * offset, terms.weight * offset * offset,
+                                pull * exponent, terms.weight * exponent * exponent};
         });
     found.tail = sums[0];
     found.offset = {sums[1], sums[2]};
@@ -157,7 +158,8 @@ class InspectorKernels final : public Inspector {
         coupling, x.box);
     constraints_.restrict(model, coupling);
     response.regression = {product, norm2};
-    const double growth = blur || level == 0 ? 0 : (kind == Distortion::Offset ? 0.5 / (level * level) : -1);
+    const double growth =
+        blur || level == 0 ? 0 : (kind == Distortion::Offset ? 0.5 / (level * level) : -1);
     response.absorbed = weighted_sample(x, {growth, 0, 0, blur ? 1.0 : 0.0});
     return response;
   }

@@ -90,7 +90,8 @@ class ModelKernels final : public Model {
     const auto values = space_.renew(noise.vector, model.at.elements());
     space_.device.for_each_scalar(model.at.elements(), 4, [=] FP_KERNEL(Index i) {
       const Fast size = in_sample(i) ? 1 : 0;
-      values[i] = {math::uniform(1, i) < 0.5 ? -size : size, math::uniform(2, i) < 0.5 ? -size : size};
+      values[i] = {math::uniform(1, i) < 0.5 ? -size : size,
+                   math::uniform(2, i) < 0.5 ? -size : size};
     });
     constraints_.restrict(model, values);
     noise.inner = algebra_.inner(noise.vector, noise.vector);

@@ -58,7 +58,8 @@ class NoiseProbeKernels final : public NoiseProbe {
     return energy / static_cast<double>(space_.pixels());
   }
 
-  Variance regress(const Observation& y, const Residual& misfits, const Variance& variance) override {
+  Variance regress(const Observation& y, const Residual& misfits,
+                   const Variance& variance) override {
     const auto data = Space::pixels_of(y);
     const auto residual = Space::template view<Real>(misfits.values);
     const double pedestal = y.pedestal;
@@ -80,7 +81,8 @@ class NoiseProbeKernels final : public NoiseProbe {
   }
 
   /// The degrees of freedom, and the sums of the scale and of its logarithm.
-  Sums<3> sum_lines(const Observation& y, const Residual& residual, int axis, const Variance& variance, Index most) {
+  Sums<3> sum_lines(const Observation& y, const Residual& residual, int axis,
+                    const Variance& variance, Index most) {
     const bool of_residual = residual.values != nullptr;
     const Dims& grid = space_.problem.grid;
     const Index length = grid[axis];

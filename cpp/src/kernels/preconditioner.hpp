@@ -160,8 +160,8 @@ class PreconditionerKernels final : public Preconditioner {
       const Index start = row * overlap.size.last();
       return [=](Index j) {
         const Index i = start + j;
-        const bool weak = 2 * i != last &&
-                          (!masked || (is_free(mask[ahead + j]) && is_free(mask[behind - j])));
+        const bool weak =
+            2 * i != last && (!masked || (is_free(mask[ahead + j]) && is_free(mask[behind - j])));
         const double lost = larger(1 - (0.5 * (kept[i].re + kept[last - i].re)), least);
         const double compliance = weak ? 1 / ((energy * lost) + prior) : 0;
         gains[i] = static_cast<Fast>(std::sqrt(compliance));

@@ -56,7 +56,8 @@ class ProjectionKernels final : public Projections {
     return state;
   }
 
-  Field step(const Observation& y, Field state, Method method, double feedback, double follow) override {
+  Field step(const Observation& y, Field state, Method method, double feedback,
+             double follow) override {
     project_onto_data(y, state);
     const auto update = ProjectionUpdate<Fast>::of(method, static_cast<Fast>(feedback));
     constraints_.real() ? update_field<true>(update, state) : update_field<false>(update, state);
@@ -174,7 +175,8 @@ class ProjectionKernels final : public Projections {
     const auto [held, found] = space_.device.template sum<2>(box.count(), [=] FP_KERNEL(Index i) {
       const Complex<double> lift{i == anchor ? pedestal : 0, 0};
       const auto shape = cast<double>(profile[i]);
-      return Sums<2>{dot(shape, cast<double>(old[i]) + lift), dot(shape, cast<double>(x[i]) + lift)};
+      return Sums<2>{dot(shape, cast<double>(old[i]) + lift),
+                     dot(shape, cast<double>(x[i]) + lift)};
     });
     const double gain = held + (follow * (found - held));
     const auto field = Space::template view<Complex<Fast>>(state.values);

@@ -52,8 +52,8 @@ class VeilKernels final : public Veil {
     const auto whole = Space::pixels_of(y);
     const auto data = space_.template renew<Real>(veiled.pixels, space_.pixels());
     const auto swings = Space::template view<Fast>(map.values);
-    veiled.measured = static_cast<Index>(
-        space_.device.template sum<1>(space_.pixels(), [=] FP_KERNEL(Index i) {
+    veiled.measured =
+        static_cast<Index>(space_.device.template sum<1>(space_.pixels(), [=] FP_KERNEL(Index i) {
           const Real stored = whole[i];
           const Real shown = swings[i] > swing ? kMissing : stored;
           data[i] = shown;

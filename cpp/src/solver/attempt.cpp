@@ -49,8 +49,8 @@ Estimate AttemptRun::make_start(SpotFinder& finder) {
   const Window box{attempt_.region.size, attempt_.spot};
   if (attempt_.start == Attempt::Start::Given) return attempt_.given;
   if (attempt_.start == Attempt::Start::Schwarz || attempt_.start == Attempt::Start::Unfolding) {
- return finder.schwarz_estimate(box);
-}
+    return finder.schwarz_estimate(box);
+  }
 
   Estimates& estimates = context_->backend.estimates();
   const Estimate layout = estimates.lay_out(context_->y, box);
@@ -90,7 +90,8 @@ bool AttemptRun::revise() {
     begin_refinement(x);
     return true;
   }
-  const double error_energy = 2 * std::max(standing.noise_cost, noise_.noisy() ? 0 : standing.fit.cost);
+  const double error_energy =
+      2 * std::max(standing.noise_cost, noise_.noisy() ? 0 : standing.fit.cost);
   if (attempt_.tighten) return tighten(x, error_energy);
   if (!noise_.noisy()) return false;
   return try_tails(x, standing.fit) || begin_anew(with_bright_patch(*context_, x, error_energy));
@@ -200,9 +201,9 @@ Candidate AttemptRun::conclude() {
   const std::unique_ptr<TrustRegion> last = std::move(refinement_);
   Candidate found{attempt_, last->estimate(), noise_, last->goal(), last->standing(), match(*last)};
   if (noise_.noisy()) found.excess = excess(*last);
-  found.dominance = std::sqrt(context_->backend.estimates().reference_energy(found.estimate) / found.fit().rest_energy);
+  found.dominance = std::sqrt(context_->backend.estimates().reference_energy(found.estimate) /
+                              found.fit().rest_energy);
   found.finished = attempt_.refine && last->done();
-  if (getenv("FPD")) printf("   -> match %d excess %g cost %g dom %g wide %d free %ld prior %g\n", int(found.match), found.excess, found.fit().cost, found.dominance, found.estimate.wide_reference, found.estimate.free_elements, found.goal.loss.prior);
   return found;
 }
 

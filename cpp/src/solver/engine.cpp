@@ -80,9 +80,8 @@ Shape Engine::find_spot(const Array& y, const Array& valid, std::optional<Lags> 
   const Context context{used, problem_, defaults, load_frame(used, problem_, y, valid), {}};
   const NoiseModel noise(context);
   SpotFinder finder(context, noise.log_floor());
-  return problem_.callers_index(
-      search ? finder.search(*search, problem_.box, 1).front().spot
-             : Sites(context, noise, finder).whole_spots().front());
+  return problem_.callers_index(search ? finder.search(*search, problem_.box, 1).front().spot
+                                       : Sites(context, noise, finder).whole_spots().front());
 }
 
 void Engine::estimate(const Array& y, const Array& valid, const Shape& winding, const Array& x) {

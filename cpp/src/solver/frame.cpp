@@ -19,11 +19,13 @@ std::string mask_hint(const Problem& problem, const Observation& y) {
   const double share = static_cast<double>(y.measured) / static_cast<double>(problem.grid.count());
   if (share >= 0.5) return "";
   return "Only " + to_text(100 * share) +
-         "% of the pixels count as measured; if the mask is the wrong way round, invert it: `valid` "
+         "% of the pixels count as measured; if the mask is the wrong way round, invert it: "
+         "`valid` "
          "is true where a pixel is good";
 }
 
-Observation load_frame(Backend& backend, const Problem& problem, const Array& y, const Array& valid) {
+Observation load_frame(Backend& backend, const Problem& problem, const Array& y,
+                       const Array& valid) {
   if (y.data == nullptr) throw std::invalid_argument("y is a null pointer");
   Observation data = backend.measurement().load(y, valid);
   if (data.infinite > 0) {
@@ -34,11 +36,13 @@ Observation load_frame(Backend& backend, const Problem& problem, const Array& y,
     throw std::invalid_argument("y has no measured pixel: all are NaN, masked or not `valid`");
   }
   if (data.mean == 0) {
-    throw std::invalid_argument("y is all zero, or sums to zero; there is no signal to retrieve" + after_stop(mask_hint(problem, data)));
+    throw std::invalid_argument("y is all zero, or sums to zero; there is no signal to retrieve" +
+                                after_stop(mask_hint(problem, data)));
   }
   if (data.mean < 0) {
     throw std::invalid_argument("y has a negative mean (" + to_text(data.mean) +
-                                "), so it is no intensity; check the dark subtraction" + after_stop(mask_hint(problem, data)));
+                                "), so it is no intensity; check the dark subtraction" +
+                                after_stop(mask_hint(problem, data)));
   }
   if (!std::isnormal(data.mean) || !std::isfinite(data.stored_rms)) {
     throw std::invalid_argument("y is beyond the range of floating point (its mean is " +

@@ -12,7 +12,8 @@ struct Frame {
 };
 
 /// Throws std::invalid_argument if y is unusable.
-Observation load_frame(Backend& backend, const Problem& problem, const Array& y, const Array& valid);
+Observation load_frame(Backend& backend, const Problem& problem, const Array& y,
+                       const Array& valid);
 
 /// A sentence, without its full stop, if most pixels are unmeasured; or nothing.
 std::string mask_hint(const Problem& problem, const Observation& y);

@@ -177,8 +177,7 @@ bool NoiseModel::learn(const Estimate& x, const Fit& fit, double absorbed) {
 
 // Noise is as strong at the outermost lag as at any other; a wrong object's misfit is not. Whole
 // numbers are noisy in any case, so there the rest of the misfit is the model's.
-bool NoiseModel::read_off(const Residual& residual, const Fit& fit,
-                          double absorbed) {
+bool NoiseModel::read_off(const Residual& residual, const Fit& fit, double absorbed) {
   constexpr double kUnknownShape = 2;
   NoiseModel guess = *this;
   guess.source_ = Source::Residual;

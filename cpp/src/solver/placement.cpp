@@ -45,10 +45,12 @@ Flags support_of(const Context& context, const Candidate& best, const Placement&
   const Estimate& x = best.estimate;
   const Dims& box = x.box.size;
   if (box == problem.canvas && x.free_elements == box.count()) return {};
-  const Flags roles = x.roles ? context.backend.estimates().fetch(x).roles : Flags(box.count(), kSample);
+  const Flags roles =
+      x.roles ? context.backend.estimates().fetch(x).roles : Flags(box.count(), kSample);
   Flags support(problem.canvas.count());
   for (Index row = 0; row < box.rows(); ++row) {
-    const Index to = problem.canvas.flatten(box.row_start(row) + problem.box_offset + placement.offset);
+    const Index to =
+        problem.canvas.flatten(box.row_start(row) + problem.box_offset + placement.offset);
     for (Index column = 0; column < box.last(); ++column) {
       const Index i = (row * box.last()) + column;
       support[to + column] = roles[placement.flip ? box.count() - 1 - i : i] != kOutside ? 1 : 0;

@@ -5,7 +5,8 @@
 
 namespace fastphase {
 
-/// Of two twins: the one that is bright at the caller's winding, or else the one whose spot is first.
+/// Of two twins: the one that is bright at the caller's winding, or else the one whose spot is
+/// first.
 Placement choose_placement(const Context& context, const Candidate& best);
 
 /// The spot's index in the caller's x.

@@ -1,7 +1,6 @@
 #include "solver/policy.hpp"
 
 #include <algorithm>
-#include <cstdio>
 
 namespace fastphase {
 namespace {
@@ -37,7 +36,6 @@ std::optional<Attempt> Policy::next(Need need) {
   if (queue_.empty()) return std::nullopt;
   Attempt attempt = std::move(queue_.front());
   queue_.pop_front();
-  if (getenv("FPD")) printf("need %d attempt start %d spot %ld %ld box %ld %ld steps %ld\n", int(need), int(attempt.start), attempt.spot[0], attempt.spot[1], attempt.region.size[0], attempt.region.size[1], attempt.approach.steps);
   return attempt;
 }
 
@@ -55,7 +53,7 @@ void Policy::plan(Need need) {
   } else if (round_ == Round::Likeliest) {
     plan_likeliest();
   } else if (!sites_.direct_start_can_mislead()) {
-    if (round_ == Round::Rivals) plan_rivals();
+    if (round_ == Round::Rivals) plan_rivals(need);
     if (round_ == Round::Unfolding) plan_unfolding();
     if (round_ == Round::Persistence) plan_persistence();
   }
@@ -95,7 +93,8 @@ void Policy::plan_likeliest() {
   if (sites_.direct_start_can_mislead()) return;
   // A loose box shows itself by an overlap: the search puts the spot as far in as it can.
   const bool may_be_loose =
-      !problem.support_given || overlap_of({problem.box, sites_.whole_spots().front()}).size.count() > 1;
+      !problem.support_given ||
+      overlap_of({problem.box, sites_.whole_spots().front()}).size.count() > 1;
   if (may_be_loose && sites_.tight()) {
     add_direct(*sites_.tight(), {sites_.tight_spots().front()});
   } else {
@@ -103,9 +102,9 @@ void Policy::plan_likeliest() {
   }
 }
 
-void Policy::plan_rivals() {
-  add_direct(sites_.tight().value_or(sites_.whole()), sites_.rival_spots());
-  add_direct(sites_.whole(), sites_.whole_spots());
+void Policy::plan_rivals(Need need) {
+  add_direct(sites_.tight().value_or(sites_.whole()), sites_.rival_spots(need == Need::Rivals));
+  if (sites_.tight()) add_direct(sites_.whole(), sites_.whole_spots());
 }
 
 void Policy::plan_unfolding() {
@@ -118,7 +117,8 @@ void Policy::plan_unfolding() {
   }
   if (context_->options.winding.empty()) {
     for (const ScoredSpot& found : finder_->search(Lags::Cepstrum, region.size, kFoldedSpots)) {
-      if (std::find(spots.begin(), spots.end(), found.spot) == spots.end()) spots.push_back(found.spot);
+      if (std::find(spots.begin(), spots.end(), found.spot) == spots.end())
+        spots.push_back(found.spot);
     }
   }
   Index steps = kFirstUnfoldingSteps;

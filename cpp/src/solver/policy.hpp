@@ -23,13 +23,21 @@ class Policy {
   void count_iteration() { starts_.count_iteration(); }
 
  private:
-  enum class Round : std::uint8_t { Given, Likeliest, Rivals, Unfolding, Persistence, Starts, Over };
+  enum class Round : std::uint8_t {
+    Given,
+    Likeliest,
+    Rivals,
+    Unfolding,
+    Persistence,
+    Starts,
+    Over
+  };
 
   void plan(Need need);
   void plan_given();
   void plan_named_method();
   void plan_likeliest();
-  void plan_rivals();
+  void plan_rivals(Need need);
   void plan_unfolding();
   void plan_persistence();
   void add_direct(const Region& region, const std::vector<Dims>& spots);

@@ -12,11 +12,16 @@ constexpr double kAboveNoise = 3;
 constexpr double kFarAboveNoise = 30;
 // Speckle with no spot has a level of 0.56, and a spot of twice the rest's norm gives 0.8.
 constexpr double kDominantLevel = 0.7;
+// A spot one element off adds about a tenth to a misfit that the model leaves.
+constexpr double kClearlyBetter = 0.9;
 
 }  // namespace
 
 Sites::Sites(const Context& context, const NoiseModel& noise, SpotFinder& finder)
-    : context_(&context), noise_(noise), finder_(&finder), layout_(declared_layout(context.problem)) {
+    : context_(&context),
+      noise_(noise),
+      finder_(&finder),
+      layout_(declared_layout(context.problem)) {
   const Shape& winding = context.options.winding;
   if (!winding.empty()) given_spot_ = context.problem.position_in_box(winding);
   if (!given_spot_ && !context.problem.reference.empty()) given_spot_ = hints().front();
@@ -26,8 +31,8 @@ Region Sites::whole() const {
   return {context_->problem.box, filled(context_->problem.box.rank, 0)};
 }
 
-// In a mask, a small separate part is the likeliest reference of all. Of each, its brightest element
-// or the one nearest its middle; the brightest part first.
+// In a mask, a small separate part is the likeliest reference of all. Of each, its brightest
+// element or the one nearest its middle; the brightest part first.
 std::vector<Dims> Sites::hints() const {
   if (!layout_) return {};
   const Dims& box = layout_->box;
@@ -106,14 +111,23 @@ void Sites::look_for_tight_region() {
   tight_ = region;
 }
 
-std::vector<Dims> Sites::rival_spots() {
+std::vector<Dims> Sites::rival_spots(bool only_better) {
   if (given_spot_ || extended_axes(context_->problem.box) < 2) return tight_spots();
   const Dims box = tight().value_or(whole()).size;
   std::vector<Dims> hinted = hints();
   for (const Dims& spot : tight_spots()) hinted.push_back(spot);
   hinted.push_back(finder_->search(Lags::Cepstrum, box, 2).back().spot);
   hinted.push_back(finder_->search(Lags::Autocorrelation, box, 1).front().spot);
-  return audition(*context_, noise_, *finder_, box, hinted);
+  std::vector<Dims> spots;
+  const std::vector<ScoredSpot> heard = audition(*context_, noise_, *finder_, box, hinted);
+  const auto first = std::find_if(heard.begin(), heard.end(), [&](const ScoredSpot& rival) {
+    return rival.spot == tight_spots().front();
+  });
+  for (const ScoredSpot& rival : heard) {
+    if (only_better && first != heard.end() && rival.score > kClearlyBetter * first->score) break;
+    spots.push_back(rival.spot);
+  }
+  return spots;
 }
 
 const std::optional<Draft>& Sites::layout() {
@@ -137,7 +151,8 @@ Flags Sites::roles_for(const Region& region, const Dims& spot) const {
 }
 
 bool Sites::has_bright_element() {
-  return finder_->spot_level(context_->problem.box) >= kDominantLevel * std::exp(-0.5 * noise_.scale());
+  return finder_->spot_level(context_->problem.box) >=
+         kDominantLevel * std::exp(-0.5 * noise_.scale());
 }
 
 bool Sites::direct_start_can_mislead() {

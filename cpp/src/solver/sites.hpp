@@ -17,7 +17,8 @@ class Sites {
   const std::optional<Region>& tight();
   const std::vector<Dims>& tight_spots();
   /// Those that a full audition keeps for the likelier box, and the runners-up of the searches.
-  std::vector<Dims> rival_spots();
+  /// With `only_better`, those that do clearly better there than the first choice.
+  std::vector<Dims> rival_spots(bool only_better);
 
   /// The caller's reference, the mask's small parts, or the holes that the autocorrelation shows.
   const std::optional<Draft>& layout();

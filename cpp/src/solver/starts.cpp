@@ -12,8 +12,8 @@ constexpr Index kLeastBudget = 500;
 constexpr Index kMostBudget = 10'000;
 // A fit that only lacks a second start to confirm it is worth this many times the budget.
 constexpr Index kWitnessBudget = 4;
-// Positivity, or a reference, makes projections converge several times faster. Each start is a third
-// longer than the last, up to this many.
+// Positivity, or a reference, makes projections converge several times faster. Each start is a
+// third longer than the last, up to this many.
 constexpr Index kFirstRunSteps = 1800;
 constexpr Index kFirstGuidedRunSteps = 700;
 constexpr double kRunGrowth = 4.0 / 3;
@@ -46,7 +46,8 @@ std::optional<Attempt> Starts::next(Need need, bool after_direct) {
   if (!possible || (wanted ? made_ >= *wanted : spent_ >= allowed)) return std::nullopt;
 
   const Index start = made_++;
-  const bool keeps_layout = problem.support_given || need == Need::Witness || start < kSuggestedStarts;
+  const bool keeps_layout =
+      problem.support_given || need == Need::Witness || start < kSuggestedStarts;
   if (need == Need::RandomRest || !sites_->layout() || !keeps_layout) {
     return plain(need, start, after_direct);
   }
@@ -63,11 +64,13 @@ Attempt Starts::from_reference(Index start, bool hold) {
   attempt.roles = draft.roles;
   double energy = 1;
   for (const std::complex<double>& value : draft.values) energy -= std::norm(value);
-  const auto elements = static_cast<double>(std::count(draft.roles.begin(), draft.roles.end(), kSample));
+  const auto elements =
+      static_cast<double>(std::count(draft.roles.begin(), draft.roles.end(), kSample));
   const double size = start == 0 ? 0 : std::sqrt(std::max(energy, kLeastSampleEnergy) / elements);
   const std::uint64_t seed = seed_of(context_->options, start);
   for (Index i = 0; i < draft.box.count(); ++i) {
-    if (draft.roles[i] == kSample) draft.values[i] = std::polar(size, 2 * math::kPi * math::uniform(seed, i));
+    if (draft.roles[i] == kSample)
+      draft.values[i] = std::polar(size, 2 * math::kPi * math::uniform(seed, i));
     if (hold && draft.roles[i] == kFittedReference) draft.roles[i] = kHeldReference;
   }
   attempt.given = assemble(*context_, std::move(draft));
@@ -90,7 +93,8 @@ Attempt Starts::plain(Need need, Index start, bool after_direct) {
   const bool positive = problem.options.constraint == Constraint::Nonnegative;
   ProjectionPlan& plan = attempt.approach;
   plan = projections(region, positive ? kFirstGuidedRunSteps : kFirstRunSteps, start);
-  plan.shrinkwrap = !in_tight && problem.mask.empty() && (!problem.support_given || sites_->tight());
+  plan.shrinkwrap =
+      !in_tight && problem.mask.empty() && (!problem.support_given || sites_->tight());
   // The Schwarz estimate is one start, so it cannot confirm itself. Clean data needs no confirming,
   // and there RAAR may get from it where HIO did not.
   const bool again = start == 2 && !noisy_;
@@ -104,7 +108,8 @@ Attempt Starts::plain(Need need, Index start, bool after_direct) {
 ProjectionPlan Starts::projections(const Region& region, Index first_steps, Index start) const {
   const double steps =
       static_cast<double>(first_steps) * std::pow(kRunGrowth, std::min(start, kGrowingRuns));
-  ProjectionPlan plan{Method::Hio, std::min(static_cast<Index>(steps), budget()), context_->problem.grid};
+  ProjectionPlan plan{Method::Hio, std::min(static_cast<Index>(steps), budget()),
+                      context_->problem.grid};
   for (int axis = 0; axis < plan.field.rank; ++axis) {
     plan.field[axis] = std::min(plan.field[axis], kFieldPerBox * region.size[axis]);
   }

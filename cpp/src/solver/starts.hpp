@@ -14,8 +14,8 @@ class Starts {
   Starts(const Context& context, const NoiseModel& noise, Sites& sites)
       : context_(&context), noisy_(noise.noisy()), sites_(&sites) {}
 
-  /// Nothing once the budget, or the caller's number, is spent. `after_direct` says that the Schwarz
-  /// estimate has been used.
+  /// Nothing once the budget, or the caller's number, is spent. `after_direct` says that the
+  /// Schwarz estimate has been used.
   std::optional<Attempt> next(Need need, bool after_direct);
   /// Iterations count against the budget, once the starts have begun.
   void count_iteration() { spent_ += made_ > 0 ? 1 : 0; }
@@ -27,7 +27,8 @@ class Starts {
 
  private:
   Attempt plain(Need need, Index start, bool after_direct);
-  [[nodiscard]] ProjectionPlan projections(const Region& region, Index first_steps, Index start) const;
+  [[nodiscard]] ProjectionPlan projections(const Region& region, Index first_steps,
+                                           Index start) const;
 
   const Context* context_;
   bool noisy_;

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fastphase import io
-from fastphase._internal.types import Array, Mask
+from fastphase._internal.types import Array, Mask, Shape
 from fastphase.cli import _values
 from fastphase.cli._report import Report, size_text
 
@@ -37,6 +37,12 @@ class Frames:
             )
         self._valid = self._read_valid()
         self._dark = self._read_dark()
+
+    @property
+    def object_shape(self) -> Shape:
+        if self.support is None:
+            return tuple((length + 1) // 2 for length in self.shape)
+        return self.support if isinstance(self.support, tuple) else self.support.shape
 
     def _matching(self, option: str, values: Array) -> Array:
         if values.shape != self.shape:

@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from fastphase._internal.result import Result
 from fastphase._internal.types import Shape
 from fastphase.io._results import verdict_of
@@ -52,6 +54,7 @@ class Report:
             "status",
             f"{result.status}. {result.message}",
             converged=result.converged,
+            trusted=result.trusted,
             **verdict_of(result),
         )
         self.add("spot", f"at {result.winding}, {result.dominance:.3g} times the norm of the rest")
@@ -61,6 +64,11 @@ class Report:
             f"{result.noise_level:.3g} a pixel"
             + (f"; background {result.background:.3g}" if result.background else ""),
         )
+        if result.outliers is not None:
+            count = int(np.count_nonzero(result.outliers))
+            self._fields["outliers"] = count
+            if count:
+                self.add("outliers", f"{count} bad pixel(s) were left out")
 
     def text(self) -> str:
         return "\n".join(

@@ -18,14 +18,14 @@ import numpy as np
 from fastphase import Plan, Progress, Result, io, plot
 from fastphase._internal.options import option_table
 from fastphase._internal.types import Array
-from fastphase.cli import _stack, _values
+from fastphase.cli import _apertures, _stack, _values
 from fastphase.cli._frames import Frames
 from fastphase.cli._report import Exit, Report, progress, size_text
 
 _PLAN_OPTIONS = (
     "center", "winding", "constraint", "precision", "threads", "device", "verify", "background",
 )  # fmt: skip
-_INPUT_OPTIONS = ("input", "support", "valid", "invalid", "dark", "start")
+_INPUT_OPTIONS = ("input", "support", "valid", "invalid", "dark", "start", "reference")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,6 +52,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--support",
         default="auto",
         help="a shape like 128x128, disc:RADIUS, a FILE (non-zero inside) or auto (default)",
+    )
+    add(
+        "--reference", metavar="FILE|SHAPE", help=f"a known reference: a FILE, or {_apertures.HELP}"
     )
     add("--winding", type=_values.shape, metavar="I,J", help="the bright element (default: search)")
     add("--constraint", choices=("real", "nonnegative"), help="what else is known about it")
@@ -128,6 +131,10 @@ def run(options: argparse.Namespace) -> Report:
             name: getattr(options, name) for name in (*_INPUT_OPTIONS, "saturation", "warm_start")
         }
         settings |= {"dataset": source.dataset, **plan_options}
+        if options.seed is None:
+            del plan_options["seed"]
+        if options.reference:
+            plan_options["reference"] = _apertures.reference(options.reference, frames.object_shape)
         if options.stack:
             result = _stack.solve(frames, options, plan_options, settings, report)
         else:

@@ -3,6 +3,7 @@
 examples:
   fastphase simulate -o y.npy --truth x.npy
   fastphase simulate -o stack.h5 --support 64x64 --winding 8,8 --photons 1e4 --frames 100
+  fastphase simulate -o y.npy --support 64x64 --reference pinhole:2.5@4,4 --mask sample.npy
 """
 
 import argparse
@@ -13,8 +14,8 @@ import numpy as np
 
 from fastphase import io, measure
 from fastphase._internal.devices import cpu_module
-from fastphase._internal.types import Array
-from fastphase.cli import _values
+from fastphase._internal.types import Array, Mask, Shape
+from fastphase.cli import _apertures, _values
 from fastphase.cli._report import Report, size_text
 
 # Frames and objects, once in a list and once stacked.
@@ -36,9 +37,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--strength",
         type=float,
-        help="the bright element over the norm of the rest (default: 8; none for --object)",
+        help="the reference over the norm of the rest (default: 8; no bright element for --object)",
     )
     add("--winding", type=_values.shape, metavar="I,J", help="where it lies (default: the corner)")
+    add(
+        "--reference",
+        metavar="FILE|SHAPE",
+        help=f"in place of the bright element: a FILE, or {_apertures.HELP}",
+    )
+    add("--mask", type=Path, metavar="FILE", help="also write where the sample lies, as a support")
     add("--shape", type=_values.shape, help="the shape of a frame (default: twice the object's)")
     add("--photons", type=float, metavar="N", help="Poisson noise, at this mean count a pixel")
     add(
@@ -49,9 +56,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _values.add_overwrite(parser)
 
 
+def _reference_and_sample(
+    options: argparse.Namespace, shape: Shape, spot: Shape | None
+) -> tuple[Array, Mask]:
+    """A reference of norm 1, and where the sample may lie: one element clear of a wide one."""
+    reference = np.zeros(shape, complex)
+    if not options.reference:
+        if spot is not None:
+            reference[spot] = 1
+        return reference, np.asarray(reference == 0)
+    if options.winding:
+        raise ValueError("--winding places a bright element, which --reference replaces; drop one")
+    reference += _apertures.reference(options.reference, shape)
+    taken = reference != 0
+    for axis in range(taken.ndim):
+        lines = np.moveaxis(taken, axis, 0)
+        before = lines.copy()
+        lines[1:] |= before[:-1]
+        lines[:-1] |= before[1:]
+    if taken.all() or not taken.any():
+        raise ValueError(
+            f"--reference {options.reference} is all zero, or leaves no room for a sample"
+        )
+    return reference / np.linalg.norm(reference), np.asarray(~taken)
+
+
 def run(options: argparse.Namespace) -> Report:
     _values.check_outputs(
-        [options.output, options.truth], None, options.overwrite, [options.object]
+        [options.output, options.truth, options.mask],
+        None,
+        options.overwrite,
+        [options.object, options.reference],
     )
     for name, least, most in (
         ("strength", 0, 1e15),
@@ -79,7 +114,9 @@ def run(options: argparse.Namespace) -> Report:
         raise ValueError(f"--winding {spot} is not an index into an object of {size_text(shape)}")
 
     rng = np.random.default_rng(options.seed)
-    strength = options.strength if options.strength is not None or given is not None else 8
+    plain = given is not None and not options.reference
+    strength = options.strength if options.strength is not None or plain else 8
+    reference, sample = _reference_and_sample(options, shape, spot if strength else None)
 
     def simulate() -> tuple[Array, Array]:
         x = (
@@ -88,8 +125,8 @@ def run(options: argparse.Namespace) -> Report:
             else given.copy()
         )
         if strength:
-            x[spot] = 0
-            x[spot] = strength * np.linalg.norm(x)
+            x *= sample
+            x += strength * np.linalg.norm(x) * reference
         y = measure(x, options.shape)
         if options.photons:
             if not y.mean() > 0:
@@ -114,7 +151,13 @@ def run(options: argparse.Namespace) -> Report:
         report.add(
             "wrote", f"{options.truth}: {size_text(x.shape)} {x.dtype}", truth=str(options.truth)
         )
-    advice = f"--support {size_text(shape)}" + " --stack -o objects.cxi" * bool(options.frames)
+    if options.mask:
+        inside = sample if options.reference else np.ones(shape, bool)
+        io.save_array(options.mask, inside.astype(np.uint8), overwrite=options.overwrite)
+        report.add("wrote", f"{options.mask}: the sample's support", mask=str(options.mask))
+    advice = f"--support {options.mask or size_text(shape)}"
+    advice += f" --reference {options.reference}" if options.reference else ""
+    advice += " --stack -o objects.cxi" * bool(options.frames)
     advice += " --center middle" * (options.center == "middle")
     report.add("next", f"fastphase retrieve {options.output} {advice}")
     return report

@@ -16,6 +16,8 @@ from fastphase.io._results import write_results
 
 _CONNECT_SECONDS = 15
 _FAILURES_SHOWN = 3
+# The first journals knew none of these, and still resume if they are not used.
+_LATER_SETTINGS = ("starts", "seed", "time_limit", "reference")
 
 
 def solve(
@@ -51,9 +53,13 @@ def solve(
 
 def _job(settings: dict[str, Any]) -> dict[str, Any]:
     """What must be the same for a run to resume: all that the results depend on."""
-    job = {name: value for name, value in settings.items() if name != "threads"}
-    for name in ("input", "support", "valid", "invalid", "dark"):
-        file, _, dataset = (job[name] or "").partition("::")
+    job = {
+        name: value
+        for name, value in settings.items()
+        if name != "threads" and (value or name not in _LATER_SETTINGS)
+    }
+    for name in ("input", "support", "valid", "invalid", "dark", "reference"):
+        file, _, dataset = (job.get(name) or "").partition("::")
         if Path(file).is_file():
             status = Path(file).stat()
             job[name] = [str(Path(file).resolve()), dataset, status.st_size, status.st_mtime_ns]

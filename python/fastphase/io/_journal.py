@@ -5,6 +5,7 @@ and raw bytes. The first record describes the job, and each later one holds a fr
 record that a kill cut short fails its check and is dropped.
 """
 
+import base64
 import json
 import struct
 import zlib
@@ -15,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from fastphase._internal.result import Result
-from fastphase.io._results import result_from, verdict_of
+from fastphase.io._results import outliers_of, result_from, verdict_of
 from fastphase.io._writing import open_locked
 
 _VERSION = 1
@@ -72,6 +73,11 @@ class Journal:
     def append(self, result: Result) -> None:
         x = np.asarray(result.x)
         fields = {"shape": x.shape, "dtype": x.dtype.str, "history": result.history}
+        fields |= {name: np.asarray(value).tolist() for name, value in outliers_of(result).items()}
+        if result.support is not None:
+            fields["support"] = base64.b64encode(
+                zlib.compress(np.packbits(result.support))
+            ).decode()
         self._write({**verdict_of(result), **fields}, x.tobytes())
         self.finished += 1
 
@@ -80,7 +86,13 @@ class Journal:
         next(records)
         for fields, data, _ in records:
             x = np.frombuffer(data, fields["dtype"]).reshape(fields["shape"])
-            yield result_from(x, fields, fields["history"])
+            support = None
+            if "support" in fields:
+                packed = np.frombuffer(
+                    zlib.decompress(base64.b64decode(fields["support"])), np.uint8
+                )
+                support = np.unpackbits(packed, count=x.size).view(np.bool_).reshape(x.shape)
+            yield result_from(x, fields, fields["history"], support)
 
     def close(self) -> None:
         if not self.finished:

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -12,8 +13,8 @@ import numpy as np
 
 import fastphase
 from fastphase._internal.extras import require
-from fastphase._internal.result import Result, Status
-from fastphase._internal.types import Shape
+from fastphase._internal.result import Result, Status, pixel_mask
+from fastphase._internal.types import Mask, Shape
 from fastphase.io import _contents, _hdf5, _writing
 from fastphase.io._contents import FormatError
 from fastphase.io._reading import PathLike, blaming
@@ -22,8 +23,13 @@ FORMAT_VERSION = 1
 _VERSION_ATTRIBUTE = "fastphase_format_version"
 _OBJECT = "/entry_1/image_1/data"
 _VERDICT = "/entry_1/result_1"
+_SUPPORT = "/entry_1/result_1/support"
 _PROCESS = "/entry_1/image_1/process_1"
 _NUMBERS = ("residual", "error_estimate", "dominance", "noise_level", "background")
+# Files of version 1 may lack these, and `outliers` and `support`. Readers ignore what they do not know.
+_LATER_NUMBERS = ("misfit", "agreement")
+_NO_SUPPORT = 255
+_CHUNK_SIDE = 512
 _NOT_RESULTS = "give a Result or a list of one or more; save_array writes plain arrays"
 
 
@@ -51,11 +57,25 @@ def verdict_of(result: Result) -> dict[str, Any]:
         "message": result.message,
         "winding": [int(index) for index in result.winding],
         "iterations": int(result.iterations),
-        **{name: float(getattr(result, name)) for name in _NUMBERS},
+        **{name: float(getattr(result, name)) for name in _NUMBERS + _LATER_NUMBERS},
     }
 
 
-def result_from(x: Any, verdict: Mapping[str, Any], history: Iterable[float]) -> Result:
+def outliers_of(result: Result) -> dict[str, Any]:
+    """The flat indices of the outliers, and the shape that they index; zeros if it is unknown."""
+    if result.outliers is None:
+        return {"outliers": np.zeros(0, np.int64), "frame_shape": [0] * len(result.winding)}
+    # An empty mask is one element, repeated.
+    empty = not any(result.outliers.strides) and not result.outliers.flat[0]
+    indices = np.zeros(0, np.int64) if empty else np.flatnonzero(result.outliers)
+    return {"outliers": indices, "frame_shape": list(result.outliers.shape)}
+
+
+def result_from(
+    x: Any, verdict: Mapping[str, Any], history: Iterable[float], support: Mask | None
+) -> Result:
+    shape = tuple(map(int, verdict.get("frame_shape", [0])))
+    _contents.check_size(shape, np.bool_)
     return Result(
         x,
         tuple(map(int, verdict["winding"])),
@@ -63,7 +83,10 @@ def result_from(x: Any, verdict: Mapping[str, Any], history: Iterable[float]) ->
         verdict["message"],
         iterations=int(verdict["iterations"]),
         history=tuple(map(float, history)),
+        outliers=pixel_mask(shape, verdict["outliers"]) if all(shape) else None,
+        support=support,
         **{name: float(verdict[name]) for name in _NUMBERS},
+        **{name: float(verdict.get(name, math.nan)) for name in _LATER_NUMBERS},
     )
 
 
@@ -138,7 +161,8 @@ def _write_cxi(
         "message": h5py.string_dtype(),
         "iterations": np.int64,
         "history": h5py.vlen_dtype(np.float64),
-        **dict.fromkeys(_NUMBERS, np.float64),
+        "outliers": h5py.vlen_dtype(np.int64),
+        **dict.fromkeys(_NUMBERS + _LATER_NUMBERS, np.float64),
     }
     with _writing.new_cxi(file) as root:
         root.attrs[_VERSION_ATTRIBUTE] = FORMAT_VERSION
@@ -154,13 +178,31 @@ def _write_cxi(
         columns = {
             name: root.create_dataset(f"{_VERDICT}/{name}", rows, t) for name, t in types.items()
         }
-        columns["winding"] = root.create_dataset(
-            f"{_VERDICT}/winding", (*rows, sample.ndim), np.int64
+        for name in ("winding", "frame_shape"):
+            columns[name] = root.create_dataset(
+                f"{_VERDICT}/{name}", (*rows, sample.ndim), np.int64
+            )
+        # A support that is all true is never written, and so takes no room.
+        supports = root.create_dataset(
+            _SUPPORT,
+            rows + sample.shape,
+            np.uint8,
+            chunks=(1, *(min(n, _CHUNK_SIDE) for n in sample.shape)),
+            compression="gzip",
+            fillvalue=1,
         )
         for row, result in enumerate(results):
             objects[row if lead else ...] = np.asarray(result.x)
-            for name, value in {**verdict_of(result), "history": np.array(result.history)}.items():
+            fields = {**verdict_of(result), **outliers_of(result)}
+            for name, value in {**fields, "history": np.array(result.history)}.items():
                 columns[name][row] = value
+            if result.support is None or not result.support.all():
+                supports[row] = _NO_SUPPORT if result.support is None else result.support
+
+
+def _support_at(root: Any, row: int) -> Mask | None:
+    stored = root[_SUPPORT][row] if _SUPPORT in root else None
+    return None if stored is None or stored.flat[0] == _NO_SUPPORT else np.asarray(stored != 0)
 
 
 def _open_saved(path: Path, resources: ExitStack) -> Any:
@@ -195,6 +237,7 @@ def load_result(path: PathLike) -> Saved:
         columns = {
             name: (column.asstr() if name in ("status", "message") else column)[()]
             for name, column in root[_VERDICT].items()
+            if name != "support"
         }
         is_stack = objects.ndim > columns["winding"].shape[1]
         _contents.check_size(objects.shape[is_stack:], objects.dtype)
@@ -205,6 +248,7 @@ def load_result(path: PathLike) -> Saved:
                 objects[row if is_stack else ()],
                 {name: column[row] for name, column in columns.items()},
                 history,
+                _support_at(root, row),
             )
             for row, history in enumerate(columns["history"])
         ]

@@ -23,9 +23,9 @@ constexpr double kLeadingShare = 0.6;
 constexpr double kUnseenPixel = 1.3;
 constexpr double kUnseenPlane = 2;
 
-// The band limit speaks clearly beyond two deviations. Where it does not, a pixel is off only if the
-// fit is good elsewhere, or if it is this many times over its bar; a wrong minimum can leave any
-// deviation where the rest outshines the reference.
+// The band limit speaks clearly beyond two deviations. Where it does not, a pixel is off only if
+// the fit is good elsewhere, or if it is this many times over its bar; a wrong minimum can leave
+// any deviation where the rest outshines the reference.
 constexpr double kSureGain = 4;
 constexpr double kGrossDeviation = 3;
 
@@ -43,7 +43,8 @@ constexpr double kMostlyDark = 0.1;
 constexpr double kLeastDeviation = 1e-5;
 
 /// The standard deviation near a pixel, on its own plane across an axis.
-double typical_beside(const PixelGrid& grid, const std::vector<double>& sizes, Index pixel, int axis) {
+double typical_beside(const PixelGrid& grid, const std::vector<double>& sizes, Index pixel,
+                      int axis) {
   std::vector<double> near;
   grid.for_each_near(pixel, [&](Index other) {
     if (grid.index_of(other, axis) == grid.index_of(pixel, axis)) near.push_back(sizes[other]);
@@ -155,7 +156,9 @@ Outliers::Deviations Outliers::deviations_of(const Context& context, const Candi
 // own or, in a frame that has been rolled, opposite the centre.
 bool Outliers::is_at_edge(const Plane& plane) const {
   const Index length = grid_.length(plane.axis);
-  const auto is_near = [&](Index edge) { return wrap(plane.index - edge + kEdge, length) < 2 * kEdge; };
+  const auto is_near = [&](Index edge) {
+    return wrap(plane.index - edge + kEdge, length) < 2 * kEdge;
+  };
   return is_near(0) || is_near(center_[plane.axis] + (length / 2));
 }
 
@@ -173,11 +176,12 @@ std::vector<Plane> Outliers::review_planes(const Deviations& deviations) const {
       std::vector<double> sizes;
       grid_.for_each_in({axis, index}, [&](Index pixel) {
         const double size = deviations.sizes[pixel];
-        if (!std::isnan(size) && deviations.left_out[pixel] == suspected[index]) sizes.push_back(size);
+        if (!std::isnan(size) && deviations.left_out[pixel] == suspected[index])
+          sizes.push_back(size);
       });
       if (sizes.size() < kSmallestPlane) continue;
-      bars[index] =
-          std::max(kLeastPlaneRatio, 1 + (kPlaneChance / std::sqrt(static_cast<double>(sizes.size()))));
+      bars[index] = std::max(kLeastPlaneRatio,
+                             1 + (kPlaneChance / std::sqrt(static_cast<double>(sizes.size()))));
       levels[index] = median(std::move(sizes)) / kNormalMedian;
     }
     std::vector<double> seen = levels;
@@ -189,10 +193,12 @@ std::vector<Plane> Outliers::review_planes(const Deviations& deviations) const {
       const double beside = std::fmax(seen[wrap(index - 1, length)], seen[wrap(index + 1, length)]);
       const double bar = suspected[index] ? kUnseenPlane * kLeastPlaneRatio : bars[index];
       const double times = levels[index] / (bar * usual);
-      const bool leads = suspected[index] || !(levels[index] < kLeadingShare * beside || is_at_edge({axis, index}));
+      const bool leads = suspected[index] ||
+                         !(levels[index] < kLeadingShare * beside || is_at_edge({axis, index}));
       const bool off = (suspected[index] && reviews_ >= kClearingReviews) ||
                        (leads && times > 1 &&
-                        deviations.convicts(times, deviations.band_limit.gain(Plane{axis, index}), suspected[index]));
+                        deviations.convicts(times, deviations.band_limit.gain(Plane{axis, index}),
+                                            suspected[index]));
       if (off) planes.push_back({axis, index});
     }
   }

@@ -27,7 +27,7 @@ class Outliers {
     std::vector<double> sizes;
     std::vector<bool> left_out;
     BandLimit band_limit;
-    double unaided;  ///< How far over its bar a deviation convicts if the band limit is silent.
+    double unaided;      ///< How far over its bar a deviation convicts if the band limit is silent.
     double typical = 0;  ///< The standard deviation that they would have if they were normal.
 
     /// Whether a deviation that is `times` over its bar, with this gain, shows a defect.

@@ -95,7 +95,8 @@ class Screen {
     Index below = -saturated;
     for (const auto& entry : top) below += entry.second;
     const double usual = static_cast<double>(below) / kValuesBelowCeiling;
-    if (saturated < kLeastSaturated || static_cast<double>(saturated) <= kCeilingCrowd * usual) return;
+    if (saturated < kLeastSaturated || static_cast<double>(saturated) <= kCeilingCrowd * usual)
+      return;
     for (Index pixel = 0; pixel < size(); ++pixel) {
       if (y_[pixel] == ceiling) take_out(pixel, found_.certain);
     }
@@ -136,7 +137,8 @@ class Screen {
     for (Index index = 0; index < length; ++index) {
       if (profile.spreads[index] != 0) continue;
       const double expected = std::min(light_beside(index, -1), light_beside(index, 1));
-      if (std::isnan(expected) || (profile.means[index] == 0 && expected <= kManyPhotons * photon_)) {
+      if (std::isnan(expected) ||
+          (profile.means[index] == 0 && expected <= kManyPhotons * photon_)) {
         continue;
       }
       grid_.for_each_in({axis, index}, [&](Index pixel) { take_out(pixel, found_.certain); });
@@ -190,7 +192,8 @@ class Screen {
       least = std::min(least, value);
     }
     // Noise goes about as far above zero as below.
-    const double bar = std::max(kHotOverMean * std::max(sum / count, -least), kManyPhotons * photon_);
+    const double bar =
+        std::max(kHotOverMean * std::max(sum / count, -least), kManyPhotons * photon_);
     std::vector<Index> hot;
     for (Index pixel = 0; pixel < size(); ++pixel) {
       if (y_[pixel] > bar && is_isolated(pixel)) hot.push_back(pixel);
@@ -218,7 +221,8 @@ class Screen {
       const double gain = std::max(profile.means[index] / baselines[index], 1.0);
       const double usual_spread = gain * typical_spread;
       const double off = std::fabs(profile.means[index] - baselines[index]);
-      if (off > kSeamDeviations * deviation && profile.spreads[index] < kSeamSpread * usual_spread &&
+      if (off > kSeamDeviations * deviation &&
+          profile.spreads[index] < kSeamSpread * usual_spread &&
           off * profile.counts[index] > kManyPhotons * photon_) {
         found_.planes.push_back({axis, index});
       }

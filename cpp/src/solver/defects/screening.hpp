@@ -1,4 +1,5 @@
-// Finds bad pixels from y alone: those that would ruin a first estimate, or that a fit would absorb.
+// Finds bad pixels from y alone: those that would ruin a first estimate, or that a fit would
+// absorb.
 #pragma once
 
 #include "solver/context.hpp"

@@ -1,7 +1,6 @@
 #include "solver/methods/audition.hpp"
 
 #include "solver/methods/linear_solve.hpp"
-#include <cstdio>
 
 namespace fastphase {
 namespace {
@@ -25,7 +24,8 @@ std::vector<Dims> corners_of(const Problem& problem, const Dims& box) {
   for (unsigned which = 0; which < 1U << axes; ++which) {
     Dims corner = filled(box.rank, 0);
     for (unsigned axis = 0; axis < axes; ++axis) {
-      if (((which >> axis) & 1U) != 0) corner[static_cast<int>(axis)] = box[static_cast<int>(axis)] - 1;
+      if (((which >> axis) & 1U) != 0)
+        corner[static_cast<int>(axis)] = box[static_cast<int>(axis)] - 1;
     }
     if (problem.mask.empty() || problem.allows(corner)) corners.push_back(corner);
   }
@@ -38,14 +38,16 @@ double misfit_after_audition(const Context& context, const Observation& calm, co
   CgLimits limits;
   limits.max_steps = kAuditionProducts;
   limits.reduction = 0;
-  const Step step = solve_linear(context, model, {}, take_descent(model), limits, kAuditionProducts);
+  const Step step =
+      solve_linear(context, model, {}, take_descent(model), limits, kAuditionProducts);
   return std::max(model.fit.cost - step.decrease, 0.0);
 }
 
 }  // namespace
 
-std::vector<Dims> audition(const Context& context, const NoiseModel& noise, SpotFinder& finder,
-                           const Dims& box, const std::vector<Dims>& hints) {
+std::vector<ScoredSpot> audition(const Context& context, const NoiseModel& noise,
+                                 SpotFinder& finder, const Dims& box,
+                                 const std::vector<Dims>& hints) {
   const Problem& problem = context.problem;
   std::vector<Dims> proposed = hints;
   for (const Lags kind : {Lags::Cepstrum, Lags::Edges, Lags::Calm}) {
@@ -61,24 +63,23 @@ std::vector<Dims> audition(const Context& context, const NoiseModel& noise, Spot
     if (std::any_of(heard.begin(), heard.end(), same)) continue;
     const double overlap = static_cast<double>(overlap_of({box, spot}).size.count()) /
                            static_cast<double>(box.count());
-    const double misfit =
-        misfit_after_audition(context, calm, {noise.loss().variance}, finder.calm_estimate({box, spot}));
+    const double misfit = misfit_after_audition(context, calm, {noise.loss().variance},
+                                                finder.calm_estimate({box, spot}));
     heard.push_back({spot, misfit * (1 + (kOverlapPenalty * overlap))});
-    if (getenv("FPD")) printf("  audition %ld %ld %g\n", spot[0], spot[1], heard.back().score);
   }
   std::stable_sort(heard.begin(), heard.end(),
                    [](const ScoredSpot& a, const ScoredSpot& b) { return a.score < b.score; });
-  std::vector<Dims> kept{heard.front().spot};
-  for (auto other = heard.begin() + 1; other != heard.end(); ++other) {
-    if (other->score <= kKeptMisfit * heard.front().score) kept.push_back(other->spot);
-  }
-  return kept;
+  while (heard.back().score > kKeptMisfit * heard.front().score) heard.pop_back();
+  return heard;
 }
 
 std::vector<Dims> likeliest_spots(const Context& context, const NoiseModel& noise,
                                   SpotFinder& finder, const Dims& box) {
   if (const std::optional<Dims> plain = finder.plain_spot(box)) return {*plain};
-  return audition(context, noise, finder, box, {});
+  std::vector<Dims> spots;
+  for (const ScoredSpot& kept : audition(context, noise, finder, box, {}))
+    spots.push_back(kept.spot);
+  return spots;
 }
 
 }  // namespace fastphase

@@ -8,8 +8,9 @@ namespace fastphase {
 
 /// The spots that every rule proposes for a box, best first, without those that fit clearly worse.
 /// `hints` are tried too.
-std::vector<Dims> audition(const Context& context, const NoiseModel& noise, SpotFinder& finder,
-                           const Dims& box, const std::vector<Dims>& hints);
+std::vector<ScoredSpot> audition(const Context& context, const NoiseModel& noise,
+                                 SpotFinder& finder, const Dims& box,
+                                 const std::vector<Dims>& hints);
 
 /// The best guess alone where the quick searches leave no doubt; else the audition's answer.
 std::vector<Dims> likeliest_spots(const Context& context, const NoiseModel& noise,

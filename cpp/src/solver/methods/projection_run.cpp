@@ -88,7 +88,8 @@ class ProjectionRun final : public Approach {
 
  private:
   void project(Method method, double feedback) {
-    field_ = context_->backend.projections().step(context_->y, std::move(field_), method, feedback, kGainFollowing);
+    field_ = context_->backend.projections().step(context_->y, std::move(field_), method, feedback,
+                                                  kGainFollowing);
   }
 
   /// Also follows a background that is fitted. An unfinished object leaves light unexplained, which

@@ -85,7 +85,8 @@ Observation SpotFinder::calm_part(const Dims& box, double times) {
 
 Estimate SpotFinder::calm_estimate(const Window& box) {
   Estimates& estimates = context_->backend.estimates();
-  return estimates.random(estimates.lay_out(context_->y, box), std::sqrt(spot_level(box.size)), 0, 0);
+  return estimates.random(estimates.lay_out(context_->y, box), std::sqrt(spot_level(box.size)), 0,
+                          0);
 }
 
 std::vector<ScoredSpot> SpotFinder::search(Lags kind, const Dims& box, int count) {

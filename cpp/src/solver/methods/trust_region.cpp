@@ -206,10 +206,11 @@ bool TrustRegion::out_of_progress(const Step& step, double decrease) const {
   if (accuracy().at_rounding_level()) return decrease < cost || accuracy().far_below_rounding();
 
   const double noise_cost = now_.noise_cost;
-  const double negligible =
-      cost < kFarAboveNoise * noise_cost ? kNegligibleOfNoise * noise_cost : kNegligibleOfCost * cost;
+  const double negligible = cost < kFarAboveNoise * noise_cost ? kNegligibleOfNoise * noise_cost
+                                                               : kNegligibleOfCost * cost;
   const double lasting = lasting_noise_cost();
-  const bool settled = std::max(lasting, noise_cost) <= kSettledNoise * std::min(lasting, noise_cost);
+  const bool settled =
+      std::max(lasting, noise_cost) <= kSettledNoise * std::min(lasting, noise_cost);
   if (settled && step.decrease < (step.on_boundary ? kCutShortAllowance : 1) * negligible) {
     return true;
   }

@@ -97,14 +97,16 @@ Observation high_passed(const Context& context) {
       return std::isnan(y[grid.neighbor(problem.grid.flatten(problem.center), axis, way * steps)]);
     };
     while (steps < grid.length(axis) && (hidden(-1) || hidden(1))) ++steps;
-    beamstop = std::min(beamstop, static_cast<double>(steps) / static_cast<double>(grid.length(axis)));
+    beamstop =
+        std::min(beamstop, static_cast<double>(steps) / static_cast<double>(grid.length(axis)));
   }
   fill_gaps(problem.grid, y);
   const double cutoff = std::max(kLeastCutoff, kCutoffPerBeamstop * beamstop);
   for (Index pixel = 0; pixel < problem.grid.count(); ++pixel) {
     double frequency2 = 0;
     for (int axis = 0; axis < grid.rank(); ++axis) {
-      const Index steps = wrap(grid.index_of(pixel, axis) - problem.center[axis], grid.length(axis));
+      const Index steps =
+          wrap(grid.index_of(pixel, axis) - problem.center[axis], grid.length(axis));
       const auto nearest = static_cast<double>(std::min(steps, grid.length(axis) - steps));
       frequency2 += std::pow(nearest / static_cast<double>(grid.length(axis)), 2);
     }
@@ -121,9 +123,12 @@ bool holds(const Part& part, Index element) {
 class Blobs {
  public:
   explicit Blobs(const LagImage& image)
-      : shape_(image.shape), origin_(image.origin), energies_(box_blur(shape_, image.energies, kBlobBlur)) {
+      : shape_(image.shape),
+        origin_(image.origin),
+        energies_(box_blur(shape_, image.energies, kBlobBlur)) {
     std::vector<double> sorted = energies_;
-    const auto empty = sorted.begin() + static_cast<Index>(kEmptyShare * static_cast<double>(sorted.size()));
+    const auto empty =
+        sorted.begin() + static_cast<Index>(kEmptyShare * static_cast<double>(sorted.size()));
     std::nth_element(sorted.begin(), empty, sorted.end());
     // On clean data the first bar is so low that the blobs' skirts may join.
     const double peak = energies_[shape_.flatten(origin_)];
@@ -137,13 +142,14 @@ class Blobs {
   /// The blobs that make an object with a hole at lag 0, window first.
   [[nodiscard]] std::vector<Part> object() const {
     std::vector<Part> best;
-    if (getenv("FPD")) for (const Part& p : parts_) printf("blob %ld: %ld %ld - %ld %ld %g\n", p.size(), p.first[0], p.first[1], p.last[0], p.last[1], mean_energy(p));
     if (!has_window() || parts_.size() > kMostBlobs) return best;
     for (const Part& window : parts_) {
       std::vector<Part> chosen{window};
       if (!fits_with(window, window)) continue;
       for (const Part& other : parts_) {
-        const auto fits = [&](const Part& part) { return &other != &window && fits_with(part, other); };
+        const auto fits = [&](const Part& part) {
+          return &other != &window && fits_with(part, other);
+        };
         if (std::all_of(chosen.begin(), chosen.end(), fits)) chosen.push_back(other);
       }
       // A hole's own blob can stand first too, but then the windows come in a worse order.
@@ -192,7 +198,8 @@ class Blobs {
       const Index narrower = std::min(a.extent()[axis], b.extent()[axis]);
       const Index width = a.extent()[axis] + b.extent()[axis] - std::min(narrower, 8 * kBlobBlur);
       Dims probe = middle;
-      probe[axis] += static_cast<Index>((side % 2 == 0 ? -0.5 : 0.5) * kProbeReach * static_cast<double>(width));
+      probe[axis] += static_cast<Index>((side % 2 == 0 ? -0.5 : 0.5) * kProbeReach *
+                                        static_cast<double>(width));
       if (!shape_.contains(probe) || lit_[shape_.flatten(probe)] == 0) return false;
     }
     return true;
@@ -239,7 +246,6 @@ std::optional<Draft> separated_layout(const Context& context) {
   const Observation filtered = high_passed(context);
   if (!filtered.pixels) return std::nullopt;
   const LagImage image = lag_image(context, filtered);
-  if (getenv("FPD")) { FILE* f = fopen("/tmp/lag.bin", "wb"); fwrite(image.energies.data(), 8, image.energies.size(), f); fclose(f); }
   std::vector<Part> parts = Blobs(image).object();
   if (parts.empty()) return std::nullopt;
   std::stable_sort(parts.begin(), parts.end(),
@@ -277,7 +283,8 @@ std::optional<Dims> reference_extent(const Context& context) {
                  [bar](double energy) { return energy > bar; });
   for (const Part& part : connected_parts(image.shape, high)) {
     if (!holds(part, zero)) continue;
-    const double share = static_cast<double>(part.size()) / static_cast<double>(image.shape.count());
+    const double share =
+        static_cast<double>(part.size()) / static_cast<double>(image.shape.count());
     if (part.size() == 1 || share > kLargestPeak) break;
     Dims extent = part.extent();
     for (int axis = 0; axis < extent.rank; ++axis) {

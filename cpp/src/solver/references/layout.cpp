@@ -17,7 +17,7 @@ constexpr double kPatchContrast = 9;
 constexpr double kLargestPatch = 0.1;
 constexpr int kPatchRounds = 6;
 // Beside a bright element whose neighbours hold less of the rest than this there is no patch.
-constexpr double kQuietNeighbors = 0.02;
+constexpr double kBrightNeighbors = 0.5;
 constexpr double kSampleOverNoise = 10;
 
 // A reference reaches the frame's edge if its brightest element holds this share of it.
@@ -50,7 +50,8 @@ Draft callers_layout(const Problem& problem) {
   for (const Part& part : parts) {
     const bool guessed = std::any_of(part.elements.begin(), part.elements.end(),
                                      [&](Index i) { return is_reference(draft.roles[i]); });
-    if (!guessed || static_cast<double>(part.size()) > kSmallPart * static_cast<double>(parts[0].size())) {
+    if (!guessed ||
+        static_cast<double>(part.size()) > kSmallPart * static_cast<double>(parts[0].size())) {
       continue;
     }
     for (const Index i : part.elements) draft.roles[i] = kFittedReference;
@@ -65,16 +66,19 @@ std::vector<double> energies_of(const Draft& draft) {
   return energies;
 }
 
-bool has_bright_neighbors(const Context& context, const Estimate& x) {
+/// Beside an element that dominates, only its next neighbours can be more of the reference. What
+/// lies farther is the sample's own smooth part.
+bool may_have_patch(const Context& context, const Estimate& x) {
   Estimates& estimates = context.backend.estimates();
+  const double rest = estimates.rest_energy(x);
+  if (estimates.reference_energy(x) < rest) return true;
   double energy = 0;
   for (int side = 0; side < 2 * x.box.size.rank; ++side) {
     Dims at = x.box.origin;
     at[side / 2] += side % 2 == 0 ? -1 : 1;
     if (x.box.size.contains(at)) energy += std::pow(estimates.magnitude(x, at), 2);
   }
-  const double rest = estimates.rest_energy(x);
-  return energy > kQuietNeighbors * rest || estimates.reference_energy(x) < rest;
+  return energy > kBrightNeighbors * rest;
 }
 
 }  // namespace
@@ -103,7 +107,9 @@ std::optional<Draft> declared_layout(const Problem& problem) {
 }
 
 Estimate assemble(const Context& context, Draft draft) {
-  const auto rank_of = [&](Index i) { return std::pair(draft.roles[i], std::norm(draft.values[i])); };
+  const auto rank_of = [&](Index i) {
+    return std::pair(draft.roles[i], std::norm(draft.values[i]));
+  };
   Index anchor = 0;
   for (Index i = 0; i < draft.box.count(); ++i) {
     if (draft.roles[i] == kOutside) draft.values[i] = 0;
@@ -143,7 +149,7 @@ Estimate with_reference(const Context& context, const Estimate& x, const Draft& 
 }
 
 std::optional<Estimate> with_bright_patch(const Context& context, const Estimate& x, double noise) {
-  if (x.wide_reference || !has_bright_neighbors(context, x)) return std::nullopt;
+  if (x.wide_reference || !may_have_patch(context, x)) return std::nullopt;
   Draft draft = context.backend.estimates().fetch(x);
   const std::vector<double> energies = energies_of(draft);
   const Index peak = std::max_element(energies.begin(), energies.end()) - energies.begin();
@@ -156,7 +162,8 @@ std::optional<Estimate> with_bright_patch(const Context& context, const Estimate
     std::transform(energies.begin(), energies.end(), bright.begin(),
                    [bar](double energy) { return energy > bar; });
     for (Part& part : connected_parts(draft.box, bright)) {
-      if (std::count(part.elements.begin(), part.elements.end(), peak) > 0) patch = std::move(part.elements);
+      if (std::count(part.elements.begin(), part.elements.end(), peak) > 0)
+        patch = std::move(part.elements);
     }
     outside = total;
     for (const Index i : patch) outside -= energies[i];

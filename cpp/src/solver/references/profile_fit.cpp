@@ -71,7 +71,8 @@ class ProfileFit {
     for (int power = kSmallestResize; power <= kLargestResize; ++power) {
       if (power != 0) consider(Family::Resized, power);
     }
-    for (int power = kNarrowestGaussian; context_->problem.reference.empty() && power <= 0; ++power) {
+    for (int power = kNarrowestGaussian; context_->problem.reference.empty() && power <= 0;
+         ++power) {
       consider(Family::Gaussian, power);
       consider(Family::CenteredGaussian, power);
     }
@@ -100,7 +101,8 @@ class ProfileFit {
           point[axis] = center[axis] + (offset / size);
           exponent += 0.5 * std::pow(offset / (size * kGaussianWidth * radius), 2);
         }
-        draft.values[i] = family == Family::Resized ? interpolate(*layout_, point) : std::exp(-exponent);
+        draft.values[i] =
+            family == Family::Resized ? interpolate(*layout_, point) : std::exp(-exponent);
       }
     }
     return draft;

@@ -52,7 +52,8 @@ std::vector<double> box_blur(const Dims& box, std::vector<double> values, Index 
 
 Flags without_holes(const Dims& box, const Flags& set) {
   Flags others(set.size());
-  std::transform(set.begin(), set.end(), others.begin(), [](std::uint8_t flag) { return flag == 0; });
+  std::transform(set.begin(), set.end(), others.begin(),
+                 [](std::uint8_t flag) { return flag == 0; });
   Flags whole = set;
   for (const Part& part : connected_parts(box, others)) {
     bool enclosed = true;

@@ -15,14 +15,16 @@ constexpr double kWorseFit = 2;
 
 // Starts this near to each other, relative to the rest, need no further one.
 constexpr double kCloseSpread = 0.15;
-// A misfit is the model's only if it leaves less than this share of the signal. Clean data has no
-// noise to hide a local minimum in, so there it must be small, and have a cause.
-constexpr double kMostUnexplained = 0.3;
+// A misfit is the model's only if it leaves less than this share of the signal, or the next if a
+// reference dominates and y shows the cause. Clean data has no noise to hide a local minimum in, so
+// there it must be small, and have a cause.
+constexpr double kMostUnexplained = 0.17;
+constexpr double kMostWithCause = 0.3;
 constexpr double kMostCleanError = 0.1;
 // The weak directions are worth more work if they could change the picture by this much.
 constexpr double kWorthwhileDoubt = 0.15;
-// Where the rest outshines the reference, a wrong minimum is off by several times the misfit that it
-// leaves, so the reference vouches only for a fit that leaves little, in little noise.
+// Where the rest outshines the reference, a wrong minimum is off by several times the misfit that
+// it leaves, so the reference vouches only for a fit that leaves little, in little noise.
 constexpr double kMinimumOverMisfit = 5;
 constexpr double kMostOutshoneError = 0.15;
 // With this share of the unknowns in the overlap, the spot is near the middle.
@@ -69,7 +71,8 @@ bool Assessor::add(Candidate candidate) {
 }
 
 const Inspection& Assessor::inspection() {
-  if (!inspection_) inspection_ = best().match == Match::Exact ? Inspection{} : inspect(*context_, best());
+  if (!inspection_)
+    inspection_ = best().match == Match::Exact ? Inspection{} : inspect(*context_, best());
   return *inspection_;
 }
 
@@ -105,7 +108,8 @@ double Assessor::bright_doubt() {
   const Candidate& fit = best();
   if (fit.match == Match::Exact || !is_outshone(*context_, fit)) return 0;
   // A few bright pixels that do not fit are lost in the misfit of the whole frame.
-  const bool hides_misfit = fit.fits() && (!fit.noise.independent() || has_heavy_tail(*context_, inspection()));
+  const bool hides_misfit =
+      fit.fits() && (!fit.noise.independent() || has_heavy_tail(*context_, inspection()));
   return kMinimumOverMisfit * (hides_misfit ? noise_error(fit) : unexplained(*context_, fit));
 }
 
@@ -131,9 +135,11 @@ bool Assessor::misfit_may_be_models() {
   const Candidate& fit = best();
   if (!fit.finished || fit.noise.stated() || !fit.noise.known()) return false;
   const double left = unexplained(*context_, fit);
-  if (fit.goal.noisy()) return left <= kMostUnexplained;
-  return has_dominant_reference() && diagnosis().explains_misfit &&
-         std::hypot(std::max(left, bright_doubt()), diagnosis().error, overlap_doubt(*context_, fit)) <= kMostCleanError;
+  if (fit.goal.noisy() && left <= kMostUnexplained) return true;
+  if (!has_dominant_reference() || !diagnosis().explains_misfit) return false;
+  if (fit.goal.noisy()) return left <= kMostWithCause;
+  return std::hypot(std::max(left, bright_doubt()), diagnosis().error,
+                    overlap_doubt(*context_, fit)) <= kMostCleanError;
 }
 
 Need Assessor::need() {
@@ -188,8 +194,8 @@ Evidence Assessor::evidence(Ending ending) {
   evidence.hint = diagnosis().hint;
   evidence.ruled_out = diagnosis().rules_out_trust;
   evidence.fits = fit.fits();
-  evidence.model_error = !fit.fits() && misfit_may_be_models() &&
-                         (!evidence.needs_witness || evidence.starts_agree());
+  evidence.model_error =
+      !fit.fits() && misfit_may_be_models() && (!evidence.needs_witness || evidence.starts_agree());
   if (evidence.ruled_out || !(evidence.fits || evidence.model_error)) return evidence;
 
   // With a dominant reference, a start that fits worse is no evidence against the best.

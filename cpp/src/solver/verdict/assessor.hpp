@@ -1,4 +1,5 @@
-// Weighs candidates against each other: which is best, what it still lacks, and the evidence for it.
+// Weighs candidates against each other: which is best, what it still lacks, and the evidence for
+// it.
 #pragma once
 
 #include "solver/verdict/diagnosis.hpp"

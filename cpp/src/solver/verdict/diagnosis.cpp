@@ -8,9 +8,10 @@
 namespace fastphase {
 namespace {
 
-// Squared deviations. The quick look does not allow for what a fit absorbs, and so understates.
-constexpr double kWorthSolving = 6;
+// Squared deviations. The quick look does not allow for what a fit absorbs, and so may see only
+// this share of them.
 constexpr double kSignificant = 25;
+constexpr double kQuickShare = 0.2;
 // A distortion must account for this share of a misfit above the noise. Any pattern matches a
 // little of a misfit that has another cause.
 constexpr double kLeastExplained = 0.15;
@@ -26,6 +27,8 @@ constexpr double kAmplitudeExponent = 0.72;
 constexpr double kSureSignal = 10;
 // A frame whose free lag holds this share of its signal, and no photon counts, may be aliased.
 constexpr double kAliasedShare = 0.1;
+
+constexpr const char* kAmplitudeAdvice = "y seems to hold amplitudes, not intensities; square it. ";
 
 struct Finding {
   Distortion kind = Distortion::Offset;
@@ -79,7 +82,8 @@ void name_distortion(const Context& context, const Finding& found, double level,
     const double offset = level > 0 && found.amount > -power
                               ? power * found.amount / (power + found.amount)
                               : found.amount;
-    diagnosis.advice = "y seems to hold a flat offset of about " + to_text(offset * context.y.mean) +
+    diagnosis.advice = "y seems to hold a flat offset of about " +
+                       to_text(offset * context.y.mean) +
                        "; subtract the dark level, or fit it with background=True. ";
   } else if (found.kind == Distortion::Blur) {
     const auto length = static_cast<double>(context.problem.grid.last());
@@ -91,9 +95,9 @@ void name_distortion(const Context& context, const Finding& found, double level,
     const double exponent = level > 0 ? 1 / (1 - found.amount) : 1 + found.amount;
     diagnosis.rules_out_trust = exponent > 0 && exponent < kAmplitudeExponent;
     diagnosis.advice = diagnosis.rules_out_trust
-                           ? "y seems to hold amplitudes, not intensities; square it. "
-                           : "y seems to be the intensity to a power of about " + to_text(exponent) +
-                                 "; correct the camera's response. ";
+                           ? kAmplitudeAdvice
+                           : "y seems to be the intensity to a power of about " +
+                                 to_text(exponent) + "; correct the camera's response. ";
   }
 }
 
@@ -104,13 +108,13 @@ void look_for_distortion(const Context& context, const Candidate& fit, const Ins
   const double level = dominant_level(context, fit);
   // With no spot to take out, a fit absorbs so much of the patterns that the quick look is blind.
   const double quick = std::fmax(gain(inspection.offset), gain(inspection.exponent));
-  if (level > 0 && !(quick > kWorthSolving * noise)) return;
-
-  const Finding found = likeliest_distortion(context, fit, level);
   const double beyond_noise =
       fit.fits() ? 0 : fit.fit().weighted_misfit * (fit.goal.noisy() ? 1 - (1 / fit.excess) : 1);
-  if (!(found.gain > std::max(kSignificant * noise, kLeastExplained * beyond_noise)) ||
-      found.error < kLeastOverNoise * noise_error(fit)) {
+  const double needed = std::max(kSignificant * noise, kLeastExplained * beyond_noise);
+  if (level > 0 && !(quick > kQuickShare * needed)) return;
+
+  const Finding found = likeliest_distortion(context, fit, level);
+  if (!(found.gain > needed) || found.error < kLeastOverNoise * noise_error(fit)) {
     return;
   }
   name_distortion(context, found, level, diagnosis);
@@ -127,10 +131,26 @@ bool square_is_cleaner(const Context& context) {
   for (double& value : values) value *= value / context.y.mean / context.y.mean;
   const Options plain;
   const Context as_given{context.backend, context.problem, plain, context.y, {}};
-  const Context squared{context.backend, context.problem, plain,
-                        context.backend.measurement().load(host_array(values.data()), {}), {}};
+  const Context squared{context.backend,
+                        context.problem,
+                        plain,
+                        context.backend.measurement().load(host_array(values.data()), {}),
+                        {}};
   const NoiseModel before(as_given);
   return before.noisy() && squared.y.pixels && NoiseModel(squared).rms() < before.rms();
+}
+
+/// The root of a photon count has a deviation of one half, whatever the count.
+bool is_root_of_counts(const Context& context, const Candidate& fit) {
+  constexpr double kSlack = 0.2;
+  constexpr double kRounding = 1e-6;
+  if (context.y.integers || std::fabs((fit.noise.rms() * context.y.mean) - 0.5) > kSlack)
+    return false;
+  const std::vector<double> values = context.backend.measurement().fetch(context.y);
+  return std::none_of(values.begin(), values.end(), [](double value) {
+    return std::fabs((value * value) - std::nearbyint(value * value)) >
+           kRounding * (1 + (value * value));
+  });
 }
 
 void look_at_extent(const Context& context, SpotFinder& finder, const Candidate& fit,
@@ -153,8 +173,8 @@ void look_at_extent(const Context& context, SpotFinder& finder, const Candidate&
   std::sort(shown.begin(), shown.end());
   std::sort(given.begin(), given.end());
   const bool swapped = std::equal(shown.begin(), shown.end(), given.begin(), std::less_equal<>());
-  diagnosis.advice += swapped ? ": it seems to be transposed; swap its axes. "
-                              : ": it is too small; enlarge it. ";
+  diagnosis.advice +=
+      swapped ? ": it seems to be transposed; swap its axes. " : ": it is too small; enlarge it. ";
   diagnosis.explains_misfit = true;
 }
 
@@ -202,8 +222,9 @@ Diagnosis diagnose(const Context& context, SpotFinder& finder, const Candidate& 
   if (fit.match == Match::Exact) return diagnosis;
   if (fit.finished) look_for_distortion(context, fit, inspection, diagnosis);
   const bool linear = fit.dominance >= kDominant;
-  if (!diagnosis.rules_out_trust && !(linear && fit.fits()) && square_is_cleaner(context)) {
-    diagnosis = {"y seems to hold amplitudes, not intensities; square it. ", 0, true, true};
+  if (is_root_of_counts(context, fit) ||
+      (!diagnosis.rules_out_trust && !(linear && fit.fits()) && square_is_cleaner(context))) {
+    diagnosis = {kAmplitudeAdvice, 0, true, true};
   }
   const bool plain = linear && !fit.estimate.wide_reference && fit.fits();
   if (!plain && !fit.attempt.tighten) look_at_reference(context, diagnosis);

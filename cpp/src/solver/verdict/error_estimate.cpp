@@ -99,7 +99,8 @@ bool is_outshone(const Context& context, const Candidate& fit) {
       std::pow(context.backend.estimates().magnitude(fit.estimate, fit.estimate.box.origin), 2);
   const double rest = mean - reference;
   // Even a smooth sample gathers no more than about a quarter of its elements in phase.
-  const double peak = 0.25 * static_cast<double>(fit.estimate.free_elements) * fit.fit().rest_energy;
+  const double peak =
+      0.25 * static_cast<double>(fit.estimate.free_elements) * fit.fit().rest_energy;
   if (rest < reference && peak < reference) return false;
   const double flat = fit.fit().background;
   const double variance = context.y.mean_square - std::pow(mean + flat, 2) - fit.noise.scale();
@@ -137,7 +138,8 @@ bool can_shift(const Context& context, const Candidate& fit, double error) {
                                     static_cast<double>(problem.box[axis])
                               : std::pow(kErrorMargin * fit.accuracy().implied_error(), 2);
     for (const int direction : {-1, 1}) {
-      const double lost = context.backend.estimates().energy_pushed_out(fit.estimate, axis, direction);
+      const double lost =
+          context.backend.estimates().energy_pushed_out(fit.estimate, axis, direction);
       if (lost <= unseen * fit.fit().rest_energy) return true;
     }
   }

@@ -10,8 +10,10 @@ constexpr double kDominant = 1.5;
 
 /// The amplitude of a bright element that dominates, or 0.
 inline double dominant_level(const Context& context, const Candidate& fit) {
-  const double anchor = context.backend.estimates().magnitude(fit.estimate, fit.estimate.box.origin);
-  const double others = (fit.fit().rest_energy * (1 + (fit.dominance * fit.dominance))) - (anchor * anchor);
+  const double anchor =
+      context.backend.estimates().magnitude(fit.estimate, fit.estimate.box.origin);
+  const double others =
+      (fit.fit().rest_energy * (1 + (fit.dominance * fit.dominance))) - (anchor * anchor);
   return anchor * anchor >= kDominant * kDominant * others ? anchor : 0;
 }
 
@@ -21,9 +23,9 @@ constexpr double kTailCut = 5;
 /// Without the deviations themselves, which are as large as y.
 inline Inspection inspect(const Context& context, const Candidate& fit) {
   const double variance = fit.fit().weighted_misfit / static_cast<double>(context.y.measured);
-  Inspection found =
-      context.backend.inspector().inspect(context.y, fit.estimate, fit.goal.loss,
-                                          dominant_level(context, fit), kTailCut * std::sqrt(variance));
+  Inspection found = context.backend.inspector().inspect(context.y, fit.estimate, fit.goal.loss,
+                                                         dominant_level(context, fit),
+                                                         kTailCut * std::sqrt(variance));
   found.deviations = {};
   return found;
 }
@@ -31,7 +33,8 @@ inline Inspection inspect(const Context& context, const Candidate& fit) {
 inline bool has_heavy_tail(const Context& context, const Inspection& inspection) {
   // The 16th moment of a normal number is 15!!. One deviation just beyond the cut adds about 2.
   constexpr double kNormalMoment = 2'027'025;
-  const double normal = static_cast<double>(context.y.measured) * kNormalMoment / std::pow(kTailCut, 16);
+  const double normal =
+      static_cast<double>(context.y.measured) * kNormalMoment / std::pow(kTailCut, 16);
   return inspection.tail > 2 * (normal + 1);
 }
 

@@ -21,7 +21,8 @@ std::string cause_of_ending(Ending ending) {
 }
 
 std::string advice_on_failure(const Evidence& evidence) {
-  if (evidence.ending != Ending::Finished || !evidence.advice.empty() || !evidence.hint.empty()) return "";
+  if (evidence.ending != Ending::Finished || !evidence.advice.empty() || !evidence.hint.empty())
+    return "";
   std::string advice = "Check that the support holds the whole object, and little else. ";
   if (!evidence.noise_known) {
     advice += "This y has no lag to measure noise on; if it is noisy, give noise_level. ";
@@ -74,10 +75,9 @@ Verdict judge_misfit(const Evidence& evidence) {
             "objects fit as well or better, and fine detail may be wrong. A bright reference or "
             "more light would help. "};
   }
-  const std::string noise =
-      evidence.noisy && evidence.noise_known && !evidence.fits
-          ? ", " + to_text(evidence.misfit) + " times the noise"
-          : "";
+  const std::string noise = evidence.noisy && evidence.noise_known && !evidence.fits
+                                ? ", " + to_text(evidence.misfit) + " times the noise"
+                                : "";
   return {Status::Failed, "No object was found that fits y: the residual is " +
                               to_text(evidence.residual) + noise + ". " +
                               advice_on_failure(evidence)};
@@ -101,12 +101,12 @@ std::optional<Verdict> find_ambiguity(const Evidence& evidence) {
         "latter, give noise_level. ");
   }
   if (evidence.needs_witness && !evidence.starts_agree()) {
-    return ambiguous(
-        "with no dominant reference a wrong object can too, and " +
-        (evidence.spread ? "independent starts do not agree: their correlation is " +
-                               to_text(evidence.agreement()) +
-                               ". More light, a tighter support or a reference would help. "
-                         : std::string("no second start has confirmed it; allow more starts. ")));
+    return ambiguous("with no dominant reference a wrong object can too, and " +
+                     (evidence.spread
+                          ? "independent starts do not agree: their correlation is " +
+                                to_text(evidence.agreement()) +
+                                ". More light, a tighter support or a reference would help. "
+                          : std::string("no second start has confirmed it; allow more starts. ")));
   }
   const bool rough = evidence.noisy || evidence.model_error;
   const double allowed = rough ? kLargestNoisyError : kLargestExactError;
@@ -126,7 +126,8 @@ Verdict judge_fit(const Evidence& evidence) {
   if (evidence.ruled_out || !(evidence.fits || evidence.model_error)) return judge_misfit(evidence);
   if (const std::optional<Verdict> doubt = find_ambiguity(evidence)) return *doubt;
   const std::string error = "The error of the rest is about " + to_text(evidence.error) + ". ";
-  if (!evidence.noisy && !evidence.model_error) return {Status::Exact, "The fit is exact. " + error};
+  if (!evidence.noisy && !evidence.model_error)
+    return {Status::Exact, "The fit is exact. " + error};
 
   std::string message = "The fit is at the noise level. ";
   if (evidence.model_error) {
