@@ -42,7 +42,7 @@ class Case:
         return float(distance / np.linalg.norm(truth[rest]))
 
 
-def _object(kind: str, side: int, rng: np.random.Generator) -> Array:
+def make_object(kind: str, side: int, rng: np.random.Generator) -> Array:
     seed = int(rng.integers(2**31))
     white = complex_normal((side, side), seed)
     if kind == "photograph":
@@ -131,7 +131,7 @@ def make_case(seed: int) -> Case:
     kind, side = str(rng.choice(OBJECTS)), int(rng.choice(_SIDES))
     strength, photons = float(rng.choice(STRENGTHS)), float(rng.choice(PHOTONS))
     defect = str(rng.choice(["none"] * 4 + list(DEFECTS)))
-    x = _object(kind, side, rng)
+    x = make_object(kind, side, rng)
     spot = (0, 0) if rng.integers(2) else tuple(map(int, rng.integers(side // 4, size=2)))
     if strength:
         x[spot] = 0

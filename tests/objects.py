@@ -4,6 +4,8 @@ import functools
 
 import numpy as np
 
+from fastphase import align
+
 PHOTOGRAPHS = (
     "camera", "astronaut", "coins", "moon", "text", "page", "chelsea",
     "coffee", "clock", "brick", "grass", "gravel", "rocket", "cell",
@@ -64,3 +66,68 @@ def beamstop(shape, radius, gap=None):
     if gap is not None:
         valid[:, gap : gap + 2] = False
     return valid
+
+
+APERTURES = ("point", "gaussian", "pinhole", "slit", "block", "two holes")
+
+
+def aperture(kind, side):
+    """A reference that keeps out of the square from (9, 9) on."""
+    rows, columns = np.indices((side, side))
+    distance = np.hypot(rows - 4.3, columns - 4.4)
+    return (
+        1.0
+        * {
+            "point": distance < 0.55,
+            "gaussian": np.exp(-0.5 * (distance / 0.6) ** 2) * (distance < 3),
+            "pinhole": np.clip(3 - distance, 0, 1),
+            "slit": (columns == 2) & (rows >= 2) & (rows < 0.6 * side),
+            "block": (rows < 6) & (columns < 6),
+            "two holes": (distance < 2) + 0.6 * (np.hypot(rows - 3, columns - 0.7 * side) < 1.5),
+        }[kind]
+    )
+
+
+def beside(hole, rest, strength):
+    """The rest in the far corner of a reference's box, and where it lies."""
+    margins = [(n - k, 0) for n, k in zip(hole.shape, rest.shape, strict=True)]
+    x = np.pad(rest, margins) + hole * strength * np.linalg.norm(rest) / np.linalg.norm(hole)
+    return x, np.pad(np.ones(rest.shape, bool), margins)
+
+
+def sample_error(x, truth, sample):
+    """The relative error on the sample, over the phase, the twin and any shift."""
+    from scipy.ndimage import fourier_shift
+    from skimage.registration import phase_cross_correlation
+
+    x, truth, sample = (np.pad(a, len(a) // 2) for a in (x, truth, sample))
+    rivals = [align(x, target, translate=True) for target in (truth, truth * sample)]
+    # A dominant reference may look more like its twin's, whatever the sample says.
+    for twin in (x, np.conj(np.flip(x))):
+        shift = phase_cross_correlation(truth, twin, upsample_factor=50, normalization=None)[0]
+        rivals.append(np.fft.ifftn(fourier_shift(np.fft.fftn(twin), shift)))
+    wanted = truth[sample]
+    turned = (r[sample] * np.exp(1j * np.angle(np.vdot(r[sample], wanted))) for r in rivals)
+    return min(np.linalg.norm(rival - wanted) for rival in turned) / np.linalg.norm(wanted)
+
+
+def off_grid(side, strength, width):
+    """The middle band of a finer object's pattern, with a Gaussian spot between two elements."""
+    fine = 4 * side
+    rest = np.pad(photograph(0, (0, 0), phase=True, strength=1e-9, side=fine - 40), (32, 8))
+    spot = np.exp(-0.5 * (np.hypot(*(np.indices(rest.shape) - 13.6)) / (4 * width)) ** 2)
+    band = np.ix_(*2 * [np.r_[:side, -side:0]])
+    far, beam = (np.fft.fft2(part, (2 * fine, 2 * fine))[band] for part in (rest, spot))
+    far = far + beam * strength * np.linalg.norm(far) / np.linalg.norm(beam)
+    sample = np.pad(np.ones((side - 12, side - 12), bool), (9, 3))
+    return np.abs(far) ** 2, np.fft.ifft2(far, norm="ortho")[:side, :side], sample
+
+
+def separated_hologram(side, holes):
+    """A round window, and pinholes so far from it that no two correlations overlap."""
+    rows, columns = np.indices((side, side))
+    window = np.hypot(rows - 0.8 * side, columns - 0.8 * side) <= 0.14 * side
+    x = window * (0.3 + picture(2, side)) * np.exp(3j * picture(5, side))
+    for row, column in [(6.3, 0.4 * side), (0.35 * side, 5.6)][:holes]:
+        x = x + 2 * np.clip(2 - np.hypot(rows - row, columns - column), 0, 1)
+    return x, window

@@ -71,6 +71,9 @@ def test_bad_data_is_refused_by_name(function, y, support, error, words):
         ("precision", ["half", np.float32]),
         ("tol", [0, -1, 2, np.nan, "small"]),
         ("max_iter", [-1, 1.5, True, 2**70]),
+        ("starts", [0, -1, 1.5]),
+        ("seed", [-1, 0.5, "a"]),
+        ("time_limit", [-1, np.nan, "soon"]),
         ("threads", [0, -2, 1.0, 10**6]),
         ("device", ["gpu", "cuda:x", 0]),
         ("callback", [3]),
@@ -213,7 +216,7 @@ def test_the_callback_sees_each_iteration_and_can_stop():
 
 @pytest.mark.parametrize("limit", [0, 1, 30, 200])
 def test_max_iter_bounds_all_stages(limit):
-    result = retrieve(measure(gaussian((32, 32), 8, (16, 16))), (32, 32), max_iter=limit)
+    result = retrieve(measure(gaussian((32, 32), 0)), (32, 32), max_iter=limit)
     assert (result.iterations, result.status) == (limit, "failed")
     assert "max_iter" in result.message
 

@@ -39,7 +39,7 @@ def test_measure(device, shape, grid, spot):
 
 
 @geometries
-@pytest.mark.parametrize("method", ["likelihood", "edges", "convolution"])
+@pytest.mark.parametrize("method", ["likelihood", "edges", "calm", "convolution"])
 @pytest.mark.parametrize("strength", [0, 1, 8])
 def test_searches(device, shape, grid, spot, method, strength):
     # With no spot the winner is arbitrary, so only the same scores give the same one.

@@ -63,3 +63,26 @@ TEST(c_errors_are_codes_with_a_reason) {
   CHECK(last_error_says("null"));
   fastphase_plan_destroy(plan);
 }
+
+TEST(c_callers_give_a_reference_and_read_the_evidence) {
+  testing::Case problem({16, 16}, 8, 0);
+  problem.y[70] *= 30;
+  fastphase_plan* plan = nullptr;
+  CHECK(fastphase_plan_create(2, problem.y_shape.data(), problem.shape.data(), nullptr, nullptr, 0,
+                              0, &plan) == FASTPHASE_OK);
+  testing::Object x(problem.x.size());
+  auto* parts = reinterpret_cast<double*>(x.data());
+  CHECK(fastphase_set_reference(plan, parts) == FASTPHASE_INVALID_ARGUMENT);
+  x[0] = 1;
+  CHECK(fastphase_set_reference(plan, parts) == FASTPHASE_OK);
+  CHECK(fastphase_set(plan, FASTPHASE_SEED, 3) == FASTPHASE_OK);
+  CHECK(fastphase_set(plan, FASTPHASE_STARTS, 0) == FASTPHASE_INVALID_ARGUMENT);
+  CHECK(fastphase_retrieve(plan, problem.y.data(), nullptr, nullptr, parts) == FASTPHASE_OK);
+  CHECK(result(plan, FASTPHASE_RESULT_TRUSTED) == 1);
+  CHECK(result(plan, FASTPHASE_RESULT_OUTLIERS) == 1);
+  std::int64_t outlier = 0;
+  CHECK(fastphase_get_outliers(plan, &outlier) == FASTPHASE_OK && outlier == 70);
+  std::vector<std::uint8_t> support(x.size());
+  CHECK(fastphase_get_support(plan, support.data()) == FASTPHASE_OK && support.back() == 1);
+  fastphase_plan_destroy(plan);
+}

@@ -8,6 +8,9 @@ constexpr double kFastRounding = 1.5e-7;
 
 // The first cut leaves a rim where the loose fit was blurred, which the next ones take off.
 constexpr int kMostTightenings = 3;
+// The last rim goes unless that raises the misfit by more than this factor, which an empty one does
+// not.
+constexpr double kBareMayLeave = 1.05;
 // Tails outside the support are kept only if they leave at most this share of the misfit.
 constexpr double kTailsMustLeave = 0.75;
 
@@ -26,7 +29,9 @@ AttemptRun::AttemptRun(const Context& context, const NoiseModel& noise, SpotFind
     : context_(&context),
       noise_(noise),
       attempt_(std::move(attempt)),
-      persistent_(attempt_.persistent) {
+      // A background trades against the spot along a curved valley, and slow progress there is no
+      // sign of model error.
+      persistent_(attempt_.persistent || context.problem.options.fit_background) {
   Estimate start = make_start(finder);
   attempt_.given = {};
   const ProjectionPlan& plan = attempt_.approach;
@@ -92,6 +97,10 @@ bool AttemptRun::revise() {
   }
   const double error_energy =
       2 * std::max(standing.noise_cost, noise_.noisy() ? 0 : standing.fit.cost);
+  if (before_trial_) {
+    const auto [before, most_misfit] = *std::exchange(before_trial_, std::nullopt);
+    return standing.fit.weighted_misfit > most_misfit && begin_anew(before);
+  }
   if (attempt_.tighten) return tighten(x, error_energy);
   if (!noise_.noisy()) return false;
   return try_tails(x, standing.fit) || begin_anew(with_bright_patch(*context_, x, error_energy));
@@ -99,10 +108,19 @@ bool AttemptRun::revise() {
 
 // A loose support leaves the light behind a beamstop free, which refinement alone cannot put right.
 bool AttemptRun::tighten(const Estimate& x, double error_energy) {
-  if (tightenings_++ >= kMostTightenings) return false;
-  const std::optional<Estimate> tighter = tightened(*context_, x, error_energy);
+  if (tried_bare_) return false;
   const bool fits = is_exact(*refinement_) || (noise_.noisy() && !is_above_noise());
-  if (!tighter || fits || attempt_.approach.steps == 0) return begin_anew(tighter);
+  const std::optional<Estimate> tighter = tightenings_++ < kMostTightenings
+                                              ? tightened(*context_, x, error_energy, true)
+                                              : std::nullopt;
+  if (!tighter) {
+    // A rim of one element still lets the object shift and defocus a little.
+    tried_bare_ = true;
+    return fits && noise_.noisy() &&
+           begin_trial(tightened(*context_, x, error_energy, false), x,
+                       kBareMayLeave * refinement_->standing().fit.weighted_misfit);
+  }
+  if (fits || attempt_.approach.steps == 0) return begin_anew(tighter);
   attempt_.roles = context_->backend.estimates().fetch(*tighter).roles;
   refinement_.reset();
   approach_ = make_projection_run(*context_, noise_, *tighter, attempt_.approach);
@@ -110,15 +128,14 @@ bool AttemptRun::tighten(const Estimate& x, double error_energy) {
 }
 
 bool AttemptRun::try_tails(const Estimate& x, const Fit& fit) {
-  if (before_tails_) {
-    const auto [plain, plain_fit] = *std::exchange(before_tails_, std::nullopt);
-    return fit.weighted_misfit > kTailsMustLeave * plain_fit.weighted_misfit && begin_anew(plain);
-  }
   if (tried_tails_ || attempt_.roles.empty() || !is_above_noise()) return false;
   tried_tails_ = true;
-  const std::optional<Estimate> ringing = with_tails(*context_, x);
-  if (ringing) before_tails_ = {x, fit};
-  return begin_anew(ringing);
+  return begin_trial(with_tails(*context_, x), x, kTailsMustLeave * fit.weighted_misfit);
+}
+
+bool AttemptRun::begin_trial(std::optional<Estimate> other, const Estimate& x, double most_misfit) {
+  if (other) before_trial_ = {x, most_misfit};
+  return begin_anew(std::move(other));
 }
 
 bool AttemptRun::is_above_noise() const { return excess(*refinement_) > noise_.most_excess(); }

@@ -87,6 +87,8 @@ class AttemptRun {
   bool revise();
   bool tighten(const Estimate& x, double error_energy);
   bool try_tails(const Estimate& x, const Fit& fit);
+  /// Refines `other`, and goes back to x unless that leaves at most this weighted misfit.
+  bool begin_trial(std::optional<Estimate> other, const Estimate& x, double most_misfit);
   [[nodiscard]] RefinementGoal goal_for(const Estimate& x) const;
   [[nodiscard]] double absorbed(const TrustRegion& refinement) const;
   [[nodiscard]] double excess(const TrustRegion& refinement) const;
@@ -100,7 +102,8 @@ class AttemptRun {
   bool persistent_;
   int tightenings_ = 0;
   bool tried_tails_ = false;
-  std::optional<std::pair<Estimate, Fit>> before_tails_;
+  bool tried_bare_ = false;
+  std::optional<std::pair<Estimate, double>> before_trial_;
   Estimate first_start_;  ///< Kept while the noise is unknown.
   std::unique_ptr<Approach> approach_;
   std::unique_ptr<TrustRegion> refinement_;

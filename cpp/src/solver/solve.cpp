@@ -3,6 +3,7 @@
 #include <stdexcept>
 
 #include "solver/placement.hpp"
+#include "solver/verdict/inspection.hpp"
 
 namespace fastphase {
 
@@ -68,7 +69,10 @@ bool Solve::revise_outliers() {
   Observation cleaner = outliers_.clean(context_);
   Attempt given{Attempt::Start::Given, best.attempt.region, best.estimate.box.origin};
   given.tighten = best.attempt.tighten;
-  if (!screened) given.given = convert(context_, best.estimate, cleaner);
+  // What a fit has absorbed of a whole plane stays in the directions that the new gap hides.
+  const bool new_gap = context_.y.measured - cleaner.measured >= static_cast<Index>(kSmallestPlane);
+  if (!screened && !(new_gap && best.dominance >= kDominant))
+    given.given = convert(context_, best.estimate, cleaner);
   context_.y = std::move(cleaner);
   begin_search(NoiseModel(context_), given);
   return true;

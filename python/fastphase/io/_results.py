@@ -26,7 +26,7 @@ _VERDICT = "/entry_1/result_1"
 _SUPPORT = "/entry_1/result_1/support"
 _PROCESS = "/entry_1/image_1/process_1"
 _NUMBERS = ("residual", "error_estimate", "dominance", "noise_level", "background")
-# Files of version 1 may lack these, and `outliers` and `support`. Readers ignore what they do not know.
+# Files of version 1 may lack these, `outliers` and `support`; readers ignore unknown columns.
 _LATER_NUMBERS = ("misfit", "agreement")
 _NO_SUPPORT = 255
 _CHUNK_SIDE = 512

@@ -55,10 +55,19 @@ def separated_support(y: Array) -> Mask:
         energy = sum(np.roll(energy, step, axis) for step in range(-_BLUR, _BLUR + 1))
 
     bar = max(12 * np.quantile(energy, 0.3), 1e-6 * energy.max())
+
+    def blobs() -> tuple[Mask, Mask]:
+        parts = [*_parts(energy > bar), np.zeros(energy.shape, bool)]
+        central = next(part for part in parts if part[tuple(box - 1)])
+        return central, next(part for part in parts if part is not central)
+
+    # At first the skirts of the blobs may join.
+    while blobs()[0].sum() >= (4 << y.ndim) * blobs()[1].sum() and bar < 1e-2 * energy.max():
+        bar *= 12
     for _ in range(3):
-        window = next(part for part in _parts(energy > bar) if not part[tuple(box - 1)])
+        window = blobs()[1]
+        window = ~_parts(~window)[0]
         bar = _OF_LARGEST_BLOB * energy[window].mean()
-    window = ~_parts(~window)[0]
     distance2 = sum(np.ix_(*(np.arange(1 - n, n) ** 2 for n in box)))
     both = window | (distance2 <= _HOLE_REACH * (_HOLE_REACH + 1))
     starts = [(i.min() + i.max() + 1 - n) // 2 for i, n in zip(np.nonzero(both), box, strict=True)]

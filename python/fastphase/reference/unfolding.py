@@ -41,7 +41,7 @@ def unfold(
             symmetric, target = halves(spread * pair.real)
         near = _on_parabola(z, target / spread**2)
         lags = np.fft.ifftn(2 * near - z)
-        # x vanishes outside the support, so where only one of two opposite lags lies in it, S gives A.
+        # Where only one of two opposite lags lies in the support, S gives A.
         tied = 1j * (reflect(own) * 1.0 - own) * np.fft.ifftn(symmetric) / spread
         pair = np.fft.fftn(
             np.where(free, lags, covered * (tied + (lags - reflect(lags).conj()) / 2))

@@ -209,23 +209,36 @@ class Screen {
     if (length <= 4 * kSeamReach) return;
     std::vector<double> baselines(length);
     std::vector<double> steps(length);
+    std::vector<double> hops(length);
     for (Index index = 0; index < length; ++index) {
       baselines[index] = median_near(profile.means, index, kSeamReach);
       steps[index] = std::fabs(profile.means[index] - profile.means[wrap(index + 2, length)]);
+      // An object's edge makes the means alternate.
+      hops[index] = std::fabs(profile.means[index] - profile.means[wrap(index + 1, length)]);
     }
     const double typical = median(steps);
     const double typical_spread = median(profile.spreads);
+    std::vector<double> scores(length);
     for (Index index = 0; index < length; ++index) {
-      const double deviation = std::fmax(typical, median_near(steps, index, 2 * kSeamReach)) /
-                               (std::sqrt(2.0) * kNormalMedian);
+      const double near = std::fmax(median_near(steps, index, 2 * kSeamReach),
+                                    median_near(hops, index, 2 * kSeamReach));
+      const double deviation = std::fmax(typical, near) / (std::sqrt(2.0) * kNormalMedian);
       const double gain = std::max(profile.means[index] / baselines[index], 1.0);
-      const double usual_spread = gain * typical_spread;
-      const double off = std::fabs(profile.means[index] - baselines[index]);
-      if (off > kSeamDeviations * deviation &&
-          profile.spreads[index] < kSeamSpread * usual_spread &&
-          off * profile.counts[index] > kManyPhotons * photon_) {
-        found_.planes.push_back({axis, index});
+      const double off = profile.means[index] - baselines[index];
+      if (profile.spreads[index] < kSeamSpread * gain * typical_spread &&
+          std::fabs(off) * profile.counts[index] > kManyPhotons * photon_) {
+        scores[index] = off / deviation;
       }
+    }
+    for (Index index = 0; index < length; ++index) {
+      const double score = std::fabs(scores[index]);
+      const double sign = std::copysign(1.0, scores[index]);
+      const double beside =
+          std::fmax(sign * scores[wrap(index - 1, length)], sign * scores[wrap(index + 1, length)]);
+      // A seam is often two planes wide, and their evidence adds.
+      const bool pair = std::fmin(score, beside) > kSeamDeviations / 2 &&
+                        score + beside > std::sqrt(2.0) * kSeamDeviations;
+      if (score > kSeamDeviations || pair) found_.planes.push_back({axis, index});
     }
   }
 

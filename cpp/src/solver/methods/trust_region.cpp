@@ -23,6 +23,9 @@ constexpr double kFirstFall = 0.3;
 // Misfit counts as noise up to this cost over the energy of the rest, where the prior takes a tenth
 // off the rest. A stronger prior would itself keep the misfit up.
 constexpr double kMostLastingCost = 0.05;
+// Light from outside the support is not white: it gathers at the outer lags, which are all that fix
+// the weak directions. Much more than this, and the prior's own bias would feed it.
+constexpr double kMisfitFocus = 6;
 // The noise that the prior was set for is settled once it is within this factor of what is left.
 constexpr double kSettledNoise = 1.3;
 
@@ -109,7 +112,9 @@ double TrustRegion::lasting_noise_cost() const {
   const double lasting = now_.fit.weighted_misfit * last_fall_ * last_fall_;
   if (!(lasting > goal_.most_noise_misfit)) return goal_.noise_cost;
   const double most = std::max(goal_.noise_cost, kMostLastingCost * goal_.expected_rest);
-  return std::min(goal_.noise_cost * lasting / goal_.noise_misfit, most);
+  const double focus = now_.weakness.directions > 0 ? kMisfitFocus : 1;
+  const double felt = lasting + ((focus - 1) * (lasting - goal_.most_noise_misfit));
+  return std::min(goal_.noise_cost * felt / goal_.noise_misfit, most);
 }
 
 void TrustRegion::count_misfit_as_noise() {

@@ -21,6 +21,7 @@ constexpr double kEmptyShare = 0.3;
 constexpr double kAboveEmpty = 12;
 constexpr double kOfLargestBlob = 0.15;
 constexpr int kBlobRounds = 3;
+constexpr double kPartingFactor = 1.7;
 // No blob is looked for below this share of the peak, which is rounding, or above the next.
 constexpr double kFaintestBlob = 1e-10;
 constexpr double kBrightestBlob = 1e-2;
@@ -137,6 +138,11 @@ class Blobs {
     for (int round = 0; round < kBlobRounds && !parts_.empty(); ++round) {
       split(std::max(bar, kOfLargestBlob * mean_energy(parts_.front())));
     }
+    // Copies that nearly touch come apart at a higher bar.
+    const auto is_joined = [&] {
+      return has_window() && !fits_with(parts_.front(), parts_.front());
+    };
+    for (int round = 0; round < kBlobRounds && is_joined(); ++round) split(kPartingFactor * bar_);
   }
 
   /// The blobs that make an object with a hole at lag 0, window first.
@@ -160,6 +166,7 @@ class Blobs {
 
  private:
   void split(double bar) {
+    bar_ = bar;
     lit_.resize(energies_.size());
     std::transform(energies_.begin(), energies_.end(), lit_.begin(),
                    [bar](double energy) { return energy > bar; });
@@ -208,6 +215,7 @@ class Blobs {
   Dims shape_;
   Dims origin_;
   std::vector<double> energies_;
+  double bar_ = 0;
   Flags lit_;
   Index central_size_ = 0;
   std::vector<Part> parts_;

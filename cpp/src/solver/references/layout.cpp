@@ -27,6 +27,8 @@ constexpr double kNarrowShare = 0.5;
 // share of the support's mean.
 constexpr double kKeptOverNoise = 6;
 constexpr double kKeptOfMean = 4e-3;
+// Three of nine neighbours.
+constexpr double kBesideBright = 0.3;
 
 Draft callers_layout(const Problem& problem) {
   const Dims& box = problem.box;
@@ -197,7 +199,8 @@ std::optional<Estimate> with_tails(const Context& context, const Estimate& x) {
   return has_room ? std::optional(recast(context, x, roles)) : std::nullopt;
 }
 
-std::optional<Estimate> tightened(const Context& context, const Estimate& x, double noise) {
+std::optional<Estimate> tightened(const Context& context, const Estimate& x, double noise,
+                                  bool with_rim) {
   const Draft draft = context.backend.estimates().fetch(x);
   const std::vector<double> energies = energies_of(draft);
   const double total = std::accumulate(energies.begin(), energies.end(), 0.0);
@@ -218,7 +221,8 @@ std::optional<Estimate> tightened(const Context& context, const Estimate& x, dou
   }
   const std::vector<double> near = box_blur(draft.box, shown, 1);
   for (std::size_t i = 0; i < roles.size(); ++i) {
-    roles[i] = shown[i] > 0 || near[i] > 0.3 ? draft.roles[i] : std::uint8_t{kOutside};
+    roles[i] = shown[i] > 0 || (with_rim && near[i] > kBesideBright) ? draft.roles[i]
+                                                                     : std::uint8_t{kOutside};
   }
   const auto has = [&](Role role) { return std::count(roles.begin(), roles.end(), role) > 0; };
   if (roles == draft.roles || !has(kSample) || !has(kFittedReference)) return std::nullopt;

@@ -31,7 +31,9 @@ std::optional<Estimate> with_bright_patch(const Context& context, const Estimate
 /// off its spectrum, so it has faint tails along each axis, beyond any mask.
 std::optional<Estimate> with_tails(const Context& context, const Estimate& x);
 
-/// x in the support that it shows above an error of energy `noise`, if that is another.
-std::optional<Estimate> tightened(const Context& context, const Estimate& x, double noise);
+/// x in the support that it shows above an error of energy `noise`, if that is another. `with_rim`
+/// spares the faint elements beside bright ones.
+std::optional<Estimate> tightened(const Context& context, const Estimate& x, double noise,
+                                  bool with_rim);
 
 }  // namespace fastphase

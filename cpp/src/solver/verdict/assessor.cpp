@@ -154,6 +154,7 @@ Need Assessor::need() {
                          overlap_doubt(*context_, fit) < kWorthwhileDoubt;
     return settled ? Need::Rivals : Need::Anything;
   }
+  if (fit.dominance >= kDominant && diagnosis().support_too_small) return Need::Rivals;
   if (!fit.goal.noisy()) return Need::Anything;
   if (context_->options.starts && !lacks_callers_starts()) return Need::Nothing;
 
@@ -200,8 +201,10 @@ Evidence Assessor::evidence(Ending ending) {
 
   // With a dominant reference, a start that fits worse is no evidence against the best.
   const bool rivals = evidence.needs_witness || (ranked_.size() > 1 && ranked_[1].candidate.fits());
-  const double elsewhere = std::max(rivals ? evidence.spread.value_or(0) : 0,
-                                    evidence.needs_witness ? 0 : bright_doubt());
+  // Starts that agree may still share a wrong minimum.
+  const double elsewhere = std::max(
+      rivals ? evidence.spread.value_or(0) : 0,
+      evidence.needs_witness ? kMinimumOverMisfit * unexplained(*context_, fit) : bright_doubt());
   evidence.error =
       std::min(std::hypot(estimate_error(*context_, fit), diagnosis().error, elsewhere), 1.0);
   evidence.can_shift = can_shift(*context_, fit, evidence.error);

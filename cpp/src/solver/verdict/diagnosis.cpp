@@ -175,7 +175,7 @@ void look_at_extent(const Context& context, SpotFinder& finder, const Candidate&
   const bool swapped = std::equal(shown.begin(), shown.end(), given.begin(), std::less_equal<>());
   diagnosis.advice +=
       swapped ? ": it seems to be transposed; swap its axes. " : ": it is too small; enlarge it. ";
-  diagnosis.explains_misfit = true;
+  diagnosis.explains_misfit = diagnosis.support_too_small = true;
 }
 
 void look_at_sampling(const Context& context, const Candidate& fit, Diagnosis& diagnosis) {
@@ -184,7 +184,7 @@ void look_at_sampling(const Context& context, const Candidate& fit, Diagnosis& d
       !(fit.noise.rms() > kAliasedShare * signal)) {
     return;
   }
-  diagnosis.advice +=
+  diagnosis.hint +=
       "Unless y is very noisy, it has too little oversampling: its finest fringes are aliased. An "
       "object of n elements needs 2n - 1 pixels; move the camera back. ";
 }
@@ -192,12 +192,12 @@ void look_at_sampling(const Context& context, const Candidate& fit, Diagnosis& d
 void look_at_masks(const Context& context, Diagnosis& diagnosis) {
   const Problem& problem = context.problem;
   const std::string hint = mask_hint(problem, context.y);
-  if (!hint.empty()) diagnosis.advice += hint + ". ";
+  if (!hint.empty()) diagnosis.hint += hint + ". ";
   if (problem.mask.empty() || problem.box != problem.canvas) return;
   Dims middle = problem.box;
   for (int axis = 0; axis < middle.rank; ++axis) middle[axis] /= 2;
   if (problem.mask.front() != 0 && problem.mask.back() != 0 && !problem.allows(middle)) {
-    diagnosis.advice +=
+    diagnosis.hint +=
         "The support's mask holds its corners but not its middle; if it is the wrong way round, "
         "invert it. ";
   }
@@ -219,17 +219,20 @@ void look_at_reference(const Context& context, Diagnosis& diagnosis) {
 Diagnosis diagnose(const Context& context, SpotFinder& finder, const Candidate& fit,
                    const Inspection& inspection) {
   Diagnosis diagnosis;
-  if (fit.match == Match::Exact) return diagnosis;
+  if (fit.match == Match::Exact) {
+    look_at_masks(context, diagnosis);
+    return diagnosis;
+  }
   if (fit.finished) look_for_distortion(context, fit, inspection, diagnosis);
   const bool linear = fit.dominance >= kDominant;
   if (is_root_of_counts(context, fit) ||
       (!diagnosis.rules_out_trust && !(linear && fit.fits()) && square_is_cleaner(context))) {
-    diagnosis = {kAmplitudeAdvice, 0, true, true};
+    diagnosis = {kAmplitudeAdvice};
+    diagnosis.explains_misfit = diagnosis.rules_out_trust = true;
   }
   const bool plain = linear && !fit.estimate.wide_reference && fit.fits();
   if (!plain && !fit.attempt.tighten) look_at_reference(context, diagnosis);
-  if (fit.fits()) return diagnosis;
-  if (!diagnosis.rules_out_trust && !diagnosis.explains_misfit) {
+  if (!fit.fits() && !diagnosis.rules_out_trust && !diagnosis.explains_misfit) {
     look_at_extent(context, finder, fit, diagnosis);
   }
   if (diagnosis.advice.empty()) look_at_sampling(context, fit, diagnosis);

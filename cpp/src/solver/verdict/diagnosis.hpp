@@ -11,6 +11,7 @@ struct Diagnosis {
   std::string advice;            ///< Whole sentences that name each cause and its cure; or empty.
   double error = 0;              ///< What the fit has absorbed of them, relative to the rest.
   bool explains_misfit = false;  ///< No other start could fit y.
+  bool support_too_small = false;
   bool rules_out_trust = false;
   std::string hint{};  ///< Advice that only a result which is not trusted needs.
 };

@@ -16,6 +16,10 @@ constexpr Index kLeastProbeSteps = 60;
 // white rest that is 2/3 of the spot.
 constexpr double kMostOutshining = 1.2;
 
+// A wide reference in a loose box can pass its faint rim to the sample, which no local estimate
+// sees.
+constexpr double kLoosePatch = 2;
+
 // A y that is flat to this is a lone bright element's, and a rest this near rounding is none.
 constexpr double kFlatFrame = 1e-14;
 constexpr double kRoundingRest = 10;
@@ -120,7 +124,8 @@ double estimate_error(const Context& context, const Candidate& fit) {
       accuracy.well_conditioned()
           ? context.unknowns(fit.estimate) / (1 + fit.goal.loss.prior)
           : std::max(probe_inverse_trace(context, fit), inverse_trace_of_slack(context, fit));
-  const double variance = temperature(context, fit) * trace;
+  const bool loose = fit.estimate.wide_reference && fit.attempt.roles.empty();
+  const double variance = temperature(context, fit) * trace * std::pow(loose ? kLoosePatch : 1, 2);
   const double linear = std::sqrt(variance / (rest + variance));
   const bool linear_problem = fit.dominance >= 1;
   return std::hypot(std::max(linear, linear_problem ? overlap_doubt(context, fit) : 0),

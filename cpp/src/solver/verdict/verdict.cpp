@@ -9,6 +9,8 @@ namespace {
 // The estimate is good to a factor of two or three, and by default no exact result is off by 1e-3.
 constexpr double kLargestExactError = 3e-4;
 constexpr double kLargestNoisyError = 0.5;
+// With no reference, stronger noise makes a wrong object the best fit, and all starts find that.
+constexpr double kLargestWitnessedError = 0.25;
 // Wrong reconstructions of a smooth object share its outline, and so correlate up to about 0.9.
 constexpr double kLeastAgreement = 0.95;
 // Above this strength, a failure is not for want of a brighter reference.
@@ -109,7 +111,8 @@ std::optional<Verdict> find_ambiguity(const Evidence& evidence) {
                           : std::string("no second start has confirmed it; allow more starts. ")));
   }
   const bool rough = evidence.noisy || evidence.model_error;
-  const double allowed = rough ? kLargestNoisyError : kLargestExactError;
+  double allowed = rough ? kLargestNoisyError : kLargestExactError;
+  if (evidence.needs_witness && evidence.fits) allowed = kLargestWitnessedError;
   if (!(evidence.error <= std::max(allowed, evidence.tolerance))) {
     return ambiguous("so do objects that differ from it by about " + to_text(evidence.error) +
                      ". " + cause_of_uncertainty(evidence));
