@@ -1,5 +1,6 @@
 # The solver, which knows no device.
 add_library(fastphase_solver OBJECT
+  src/core/cgroup.cpp
   src/core/machine.cpp
   src/core/option_table.cpp
   src/core/problem.cpp
@@ -43,11 +44,23 @@ add_library(fastphase_cpu OBJECT
   src/cpu/thread_pool.cpp)
 fastphase_configure(fastphase_cpu)
 
+add_library(fastphase_hologram OBJECT
+  src/hologram/direct.cpp
+  src/hologram/envelope.cpp
+  src/hologram/geometry.cpp
+  src/hologram/judgement.cpp
+  src/hologram/plan.cpp
+  src/hologram/power_map.cpp
+  src/hologram/propagate.cpp
+  src/hologram/refiner.cpp)
+fastphase_configure(fastphase_hologram)
+
 add_library(fastphase_fftw OBJECT src/cpu/buffer.cpp src/cpu/fftw.cpp)
 fastphase_configure(fastphase_fftw)
 target_compile_definitions(fastphase_fftw PRIVATE FASTPHASE_FFTW_PREFIX=${FASTPHASE_FFTW_PREFIX})
 
-add_library(fastphase src/c_interface.cpp src/plan.cpp $<TARGET_OBJECTS:fastphase_solver>
+add_library(fastphase src/c_hologram.cpp src/c_interface.cpp src/plan.cpp
+  $<TARGET_OBJECTS:fastphase_hologram> $<TARGET_OBJECTS:fastphase_solver>
   $<TARGET_OBJECTS:fastphase_cpu> $<TARGET_OBJECTS:fastphase_fftw>)
 add_library(fastphase::fastphase ALIAS fastphase)
 fastphase_configure(fastphase)

@@ -12,7 +12,7 @@ function(fastphase_add_module name)
   target_link_libraries(${name} PRIVATE Threads::Threads)
 endfunction()
 
-fastphase_add_module(_core cpu_module.cpp
+fastphase_add_module(_core cpu_module.cpp hologram.cpp $<TARGET_OBJECTS:fastphase_hologram>
   $<TARGET_OBJECTS:fastphase_cpu> $<TARGET_OBJECTS:fastphase_fftw>)
 install(TARGETS _core DESTINATION fastphase)
 target_link_libraries(_core PRIVATE ${FASTPHASE_FFTW_LIBRARIES})

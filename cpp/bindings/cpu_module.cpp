@@ -3,10 +3,12 @@
 #include "cpu/simd.hpp"
 #include "engine.hpp"
 #include "fastphase/fastphase.hpp"
+#include "hologram.hpp"
 
 PYBIND11_MODULE(_core, module) {
   namespace cpu = fastphase::cpu;
   fastphase::bindings::bind_engine(module);
+  fastphase::bindings::bind_hologram(module);
   module.def("default_threads", &fastphase::default_threads);
   module.def("memory_limit", &fastphase::memory_limit);
   module.def("fftw_version", &cpu::library_version);

@@ -1,10 +1,9 @@
 // The C interface, over the C++ one.
 #include <algorithm>
 #include <array>
-#include <cstdio>
-#include <new>
 #include <numeric>
 
+#include "c_errors.hpp"
 #include "core/option_table.hpp"
 #include "core/problem.hpp"
 #include "fastphase/fastphase.h"
@@ -24,44 +23,12 @@ namespace {
 
 using fastphase::Shape;
 using fastphase::whole_number;
+using fastphase::c_errors::guarded;
+using fastphase::c_errors::last_error;
+using fastphase::c_errors::required;
 
 constexpr int kMostAxes = 64;
 constexpr int kAllFlags = 15;
-
-// A fixed array, so that reporting an error cannot itself fail.
-std::array<char, 512>& last_error() {
-  thread_local std::array<char, 512> text{};
-  return text;
-}
-
-int fail(int code, const char* reason) {
-  static_cast<void>(std::snprintf(last_error().data(), last_error().size(), "%s", reason));
-  return code;
-}
-
-template <class F>
-int guarded(const F& body) noexcept {
-  try {
-    body();
-    return FASTPHASE_OK;
-  } catch (const std::invalid_argument& error) {
-    return fail(FASTPHASE_INVALID_ARGUMENT, error.what());
-  } catch (const fastphase::OutOfMemory& error) {
-    return fail(FASTPHASE_OUT_OF_MEMORY, error.what());
-  } catch (const std::bad_alloc&) {
-    return fail(FASTPHASE_OUT_OF_MEMORY, "out of memory");
-  } catch (const std::exception& error) {
-    return fail(FASTPHASE_INTERNAL_ERROR, error.what());
-  } catch (...) {
-    return fail(FASTPHASE_INTERNAL_ERROR, "the callback threw an exception");
-  }
-}
-
-template <class T>
-T& required(T* pointer, const char* name) {
-  if (pointer == nullptr) throw std::invalid_argument(std::string(name) + " is a null pointer");
-  return *pointer;
-}
 
 Shape shape_from(int rank, const std::int64_t* lengths, const char* name) {
   whole_number(rank, 1, kMostAxes, "rank");

@@ -6,13 +6,14 @@
 #include <stdexcept>
 #include <utility>
 
+#include "core/machine.hpp"
+
 namespace fastphase {
 namespace {
 
 // FFTW's and cuFFT's one-dimensional plans take an int.
 constexpr Index kMaxAxisLength = Index{1} << 30U;
 constexpr double kMaxPixels = 0x1p44;
-constexpr int kMaxThreads = 1024;
 
 void require(bool condition, const std::string& message) {
   if (!condition) throw std::invalid_argument(message);
@@ -58,13 +59,6 @@ void check_oversampling(const Shape& extent, const Shape& y_shape) {
           "y of shape " + to_text(y_shape) + " is too small for a support that spans " +
               to_text(extent) + ": n elements need 2n - 1 pixels on each axis. Use a support of " +
               "at most " + to_text(limit) + ", or sample y more finely");
-}
-
-int resolve_threads(int threads) {
-  require(threads >= 0 && threads <= kMaxThreads, "threads is " + std::to_string(threads) +
-                                                      "; it must be between 1 and " +
-                                                      std::to_string(kMaxThreads));
-  return threads == 0 ? default_threads() : threads;
 }
 
 }  // namespace
