@@ -131,3 +131,40 @@ def separated_hologram(side, holes):
     for row, column in [(6.3, 0.4 * side), (0.35 * side, 5.6)][:holes]:
         x = x + 2 * np.clip(2 - np.hypot(rows - row, columns - column), 0, 1)
     return x, window
+
+
+#: A pupil's radius and the carrier's length, in cycles a pixel.
+SIDEBANDS = {"separate": (0.1, 0.34), "overlapping": (0.18, 0.29), "touching": (0.21, 0.23)}
+
+
+class OffAxis:
+    """A camera's window on a band-limited field, under a tilted plane wave."""
+
+    def __init__(self, pupil, tilt, shape=(160, 160), degrees=52, ratio=1.5, diffuse=False, seed=0):
+        side = 2 * max(shape)
+        frequency = np.fft.fftfreq(side)
+        phase = 2.5 * picture(13, side) + 0.7 * picture(10 + seed, side)
+        whole = (1 - 0.3 * picture(11 + seed, side)) * np.exp(1j * phase)
+        spectrum = complex_normal((side, side), seed) if diffuse else np.fft.fft2(whole)
+        whole = np.fft.ifft2(spectrum * (np.hypot(frequency[:, None], frequency) <= pupil))
+        field = whole[side // 4 :, side // 4 :][: shape[0], : shape[1]]
+        self.field = field / np.sqrt(np.mean(np.abs(field) ** 2))
+        self.pupil, self.ratio = pupil, ratio
+        self.carrier = tilt * np.array([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))])
+        self.fringes = np.exp(2j * np.pi * np.tensordot(self.carrier, np.indices(shape), 1))
+
+    def image(self, photons=0, seed=0, field=None):
+        clean = np.abs(self.ratio + (self.field if field is None else field) * self.fringes) ** 2
+        return photon_counts(clean, photons, seed)[0] if photons else clean
+
+    def error(self, found):
+        """Relative to the contrast, over a factor, the twin and a slight tilt, without a rim."""
+        truth, errors = self.field[12:-12, 12:-12], []
+        for twin in (found[12:-12, 12:-12], np.conj(found[12:-12, 12:-12])):
+            ratio = twin * np.conj(truth)
+            slopes = [np.angle(np.vdot(r[:-8], r[8:])) / 8 for r in (ratio, ratio.T)]
+            level = twin * np.exp(-1j * np.tensordot(slopes, np.indices(twin.shape), 1))
+            errors.append(
+                np.linalg.norm(level * np.vdot(level, truth) / np.vdot(level, level) - truth)
+            )
+        return min(errors) / np.linalg.norm(truth - truth.mean())

@@ -13,7 +13,7 @@ import scipy.io
 from PIL import Image
 
 from conftest import ROOT
-from fastphase import align, io, measure, plot, retrieve
+from fastphase import align, hologram, io, measure, plot, retrieve
 from objects import disc
 
 SPOTS = {1: (106, 197), 2: (198, 97), 3: (97, 4), 4: (5, 105)}
@@ -35,6 +35,31 @@ def test_holograms(data, number, support):
     if isinstance(support, np.ndarray):
         twins = np.array([SPOTS[number], np.subtract(200, SPOTS[number])])
         assert np.abs(twins - result.winding).max(axis=1).min() <= 3
+
+
+def test_the_cell_is_a_disc_about_four_radians_high(data):
+    image, empty = (io.load(data / "off_axis" / "cell.npz", name) for name in ("data", "bg_data"))
+    result = hologram.retrieve(image, empty=empty)
+    assert result.trusted
+    assert abs(
+        np.median(result.phase[80:120, 90:130]) - np.median(result.phase[:, :30])
+    ) == pytest.approx(4, abs=0.7)
+
+
+def test_the_die_comes_to_focus_with_no_twin(data):
+    field = hologram.retrieve(io.load(data / "off_axis" / "die.bmp")).field
+    light = np.abs(hologram.propagate(field, -1.054, 632.8e-9, 6.8e-6)) ** 2
+    assert light[420:605, 420:605].sum() > 0.9 * light.sum()
+
+
+@pytest.mark.parametrize("number", SPOTS)
+def test_a_support_that_is_too_small_is_model_error(data, number):
+    y = io.load(data / "holograms" / f"bead_{number}.tif")
+    result = retrieve(y, disc(193, 96))
+    assert result.trusted
+    assert result.misfit > 1.5
+    ground = np.hypot(*(np.indices(y.shape) - 237)) > 110
+    assert plot.far_field_phase(result, y.shape)[ground].std() <= 0.1
 
 
 def test_the_hologram_example(data, tmp_path):

@@ -36,6 +36,6 @@ __all__ = [
 
 def __getattr__(name: str) -> _ModuleType:
     """Import the subpackages on first use, so that ``import fastphase`` needs numpy alone."""
-    if name in ("distributed", "io", "plot", "reference"):
+    if name in ("distributed", "hologram", "io", "plot", "reference"):
         return _importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

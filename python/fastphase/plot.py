@@ -1,35 +1,37 @@
-"""One figure of a result: amplitude, phase, data against fit, and convergence."""
+"""Figures of a result: amplitude, phase, and the data that they came from."""
 
 import io
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastphase import reference
+from fastphase import hologram, reference
 from fastphase._internal import arguments
 from fastphase._internal.extras import require
 from fastphase._internal.frame import frame_with_nans
 from fastphase._internal.result import Result
 from fastphase._internal.types import Array, Center
-from fastphase.io._reading import PathLike
+from fastphase.io._series import PathLike
 from fastphase.io._writing import atomic
 from fastphase.reference.transforms import embed
 
-__all__ = ["far_field_phase", "figure", "save"]
+__all__ = ["far_field_phase", "figure", "hologram_figure", "save"]
 
 _PHASE = {"cmap": "twilight", "vmin": -np.pi, "vmax": np.pi}
 _STATUS_COLORS = {"ambiguous": "darkorange", "failed": "firebrick"}
 _MOST_POINTS = 4000
+_UNITS = (("m", 1.0), ("mm", 1e-3), ("\N{MICRO SIGN}m", 1e-6), ("nm", 1e-9))
 
 
 def far_field_phase(result: Result, shape: tuple[int, ...], center: Center = "corner") -> Array:
     """Return the phase of the wave at the camera, laid out as ``y`` is.
 
-    The tilt that the bright element's position adds is taken out. For a hologram, this is the
-    sample's phase.
+    The tilt that the bright element's position adds is taken out. For an off-axis hologram it
+    includes the reference wave; :mod:`fastphase.hologram` gives the sample's own phase.
     """
     x = _object_within(result, shape)
     origin = arguments.center_coordinates(center, shape) or (0,) * x.ndim
@@ -49,11 +51,13 @@ def figure(
     center: Center = "corner",
     far_field: bool = False,
     title: str = "",
+    pixel_size: Sequence[float] | None = None,
 ) -> Any:
     """Return a matplotlib figure of a result and the ``y`` it came from.
 
     Objects of three or more dimensions are shown by three central slices. ``far_field`` adds the
-    retrieved phase at the camera.
+    retrieved phase at the camera. ``pixel_size``, the sides of an element in metres, puts a scale
+    on a two-dimensional object.
     """
     data = frame_with_nans(y, valid)
     data[np.isinf(data)] = np.nan
@@ -79,8 +83,8 @@ def figure(
         (13, 3.9 * rows + 0.7), layout="constrained"
     )
     places = (sheet.add_subplot(rows, 3, number + 1) for number in range(3 * rows))
-    for name, values, style in panels:
-        _show(next(places), name, values, style)
+    for number, (name, values, style) in enumerate(panels):
+        _show(next(places), name, values, style, pixel_size if number < 2 and x.ndim == 2 else None)
     # A hologram is an image as it stands; a diffraction pattern is easier to read centred.
     shift = [0 if far_field else m // 2 - round(c) for m, c in zip(data.shape, origin, strict=True)]
     measured, modelled = (_views(np.roll(a, shift, range(a.ndim)))[0][1] for a in (data, fit))
@@ -92,9 +96,50 @@ def figure(
         _show(next(places), "data minus fit", measured - modelled, style)
     _show_agreement(next(places), data, fit)
     _show_convergence(next(places), result)
+    return _headed(sheet, title, result)
+
+
+def hologram_figure(
+    result: hologram.Result,
+    image: ArrayLike,
+    *,
+    title: str = "",
+    pixel_size: Sequence[float] | None = None,
+    unwrap: bool = True,
+) -> Any:
+    """Return a figure of a hologram, its spectrum with the pupil, and its field.
+
+    ``pixel_size`` holds the sides of a pixel of the field, in metres.
+    """
+    data = frame_with_nans(image, None)
+    data[~np.isfinite(data)] = np.nan
+    sheet = require("matplotlib.figure", "plot").Figure((11, 9.5), layout="constrained")
+    frame, spectrum, amplitude, phase = sheet.subplots(2, 2).flat
+    _show(frame, "hologram", data, {"cmap": "gray"})
+
+    level = np.nansum(data) / max(np.count_nonzero(~np.isnan(data)), 1)
+    varying = np.nan_to_num(data - level) * np.outer(*map(np.hanning, data.shape))
+    logs = np.log10(np.abs(np.fft.fftshift(np.fft.fft2(varying))) + np.finfo(np.float32).tiny)
+    spectrum.imshow(logs, extent=(-0.5, 0.5, 0.5, -0.5), vmin=np.quantile(logs, 0.1))
+    rim = complex(*result.carrier) + result.pupil * np.exp(2j * np.pi * np.linspace(0, 1, 200))
+    spectrum.plot((rim.imag + 0.5) % 1 - 0.5, (rim.real + 0.5) % 1 - 0.5, "r.", markersize=1)
+    spectrum.set(title="log spectrum and pupil", xlabel="cycles a pixel")
+
+    size = np.abs(result.field)
+    style = {"cmap": "gray", "vmin": 0, "vmax": np.quantile(size, 0.999) or None}
+    _show(amplitude, "amplitude", size, style, pixel_size)
+    if unwrap:
+        low, high = np.quantile(result.phase, [0.002, 0.998])
+        _show(phase, "phase (rad)", result.phase, {"vmin": low, "vmax": high}, pixel_size)
+    else:
+        _show(phase, "phase (rad)", np.angle(result.field), _PHASE, pixel_size)
+    return _headed(sheet, title, result)
+
+
+def _headed(sheet: Any, title: str, result: Result | hologram.Result) -> Any:
     heading = f"{title}{': ' if title else ''}{result.status}. {result.message}"
     sheet.suptitle(
-        textwrap.fill(heading.encode(errors="replace").decode(), 140),
+        textwrap.fill(heading.encode(errors="replace").decode(), int(10.8 * sheet.get_figwidth())),
         color=_STATUS_COLORS.get(result.status, "black"),
         parse_math=False,
     )
@@ -139,7 +184,9 @@ def _views(values: Array) -> list[tuple[str, Array]]:
     return [(f", axis {a} = {n // 2}", values.take(n // 2, a)) for a, n in enumerate(values.shape)]
 
 
-def _show(axes: Any, name: str, values: Array, style: dict[str, Any]) -> None:
+def _show(
+    axes: Any, name: str, values: Array, style: dict[str, Any], sides: Sequence[float] | None = None
+) -> None:
     axes.set_title(name)
     if values.ndim == 1:
         axes.plot(values, linewidth=0.8)
@@ -147,6 +194,11 @@ def _show(axes: Any, name: str, values: Array, style: dict[str, Any]) -> None:
         return
     image = axes.imshow(values, interpolation="nearest" if style is _PHASE else None, **style)
     axes.figure.colorbar(image, ax=axes, shrink=0.85)
+    if sides:
+        height, width = np.multiply(sides, values.shape)
+        unit, size = next((unit for unit in _UNITS if width >= 2 * unit[1]), _UNITS[-1])
+        image.set_extent((0, width / size, height / size, 0))
+        axes.set_xlabel(unit)
 
 
 def _show_data_and_fit(axes: Any, measured: Array, modelled: Array) -> None:

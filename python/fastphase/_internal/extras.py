@@ -3,7 +3,12 @@
 import importlib
 from typing import Any
 
-_PACKAGES = {"PIL": "pillow", "dask": "'dask[array,distributed]'"}
+_PACKAGES = {
+    "PIL": "pillow",
+    "rsciio": "rosettasciio",
+    "skimage": "scikit-image",
+    "dask": "'dask[array,distributed]'",
+}
 
 
 def require(module: str, extra: str) -> Any:

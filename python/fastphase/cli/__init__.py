@@ -1,6 +1,7 @@
 """The ``fastphase`` command."""
 
 import argparse
+import functools
 import json
 import os
 import sys
@@ -8,8 +9,9 @@ import warnings
 from collections.abc import Sequence
 
 import fastphase
-from fastphase.cli import _demo, _info, _retrieve, _simulate
+from fastphase.cli import _demo, _hologram, _info, _retrieve, _simulate
 from fastphase.cli._report import Exit, printable
+from fastphase.distributed import NoWorkersWarning
 
 __all__ = ["main"]
 
@@ -43,6 +45,7 @@ def _parser() -> argparse.ArgumentParser:
     for name, command in (
         ("demo", _demo),
         ("retrieve", _retrieve),
+        ("hologram", _hologram),
         ("info", _info),
         ("simulate", _simulate),
     ):
@@ -51,7 +54,7 @@ def _parser() -> argparse.ArgumentParser:
             name,
             help=description.partition("\n")[0],
             description=description,
-            epilog=_EXIT_CODES if command is _retrieve else None,
+            epilog=_EXIT_CODES if command in (_retrieve, _hologram) else None,
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
         command.add_arguments(subparser)
@@ -64,10 +67,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
     options = _parser().parse_args(arguments)
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        caught: list[str] = []
+        with warnings.catch_warnings():
             warnings.filterwarnings("default", category=fastphase.CenterWarning)
+            warnings.filterwarnings("always", category=NoWorkersWarning)
+            warnings.showwarning = functools.partial(_show, caught)
             report = options.run(options)
-        for text in dict.fromkeys(str(warning.message) for warning in caught):
+        for text in dict.fromkeys(caught):
             report.warn(text.replace('pass center="middle"', "pass --center middle"))
         print(report.json() if options.json else report.text(), flush=True)
     except KeyboardInterrupt as error:
@@ -79,6 +85,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         code = Exit.BAD_INPUT if isinstance(error, _USER_MISTAKES) else Exit.MACHINE
         return _fail(options, code, _describe(error))
     return int(report.code)
+
+
+def _show(
+    caught: list[str], message: Warning | str, category: type[Warning], *_: object, **__: object
+) -> None:
+    """Warnings go in the summary, but for one about a wait that may never end."""
+    if category is NoWorkersWarning:
+        print(printable(f"fastphase: {message}"), file=sys.stderr, flush=True)
+    else:
+        caught.append(str(message))
 
 
 def _describe(error: BaseException) -> str:

@@ -1,42 +1,115 @@
 """A file's frames, corrected as the command line asks."""
 
 import argparse
+import functools
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
 from fastphase import io
-from fastphase._internal.types import Array, Mask, Shape
+from fastphase._internal.types import Array, Center, Mask, Shape
 from fastphase.cli import _values
 from fastphase.cli._report import Report, size_text
+
+# A first axis this many times shorter than the others looks like exposures, not like a volume.
+_THIN_STACK = 4
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    parser.add_argument(
+        "input",
+        nargs="+",
+        help="a file of any format in the manual; for a stack also several, a glob or a_####.tif",
+    )
+    group = parser.add_argument_group("the measurement")
+    add = group.add_argument
+    add("--dataset", metavar="NAME", help="which array of the file (fastphase info lists them)")
+    add("--valid", metavar="FILE", help="a mask that is non-zero where pixels are measured")
+    add("--invalid", metavar="FILE", help="a mask that is non-zero where they are not")
+    add("--dark", metavar="FILE|LEVEL", help="subtract a level, a frame or the mean of a stack")
+    add("--saturation", type=float, metavar="LEVEL", help="leave out raw values from this one up")
+    add("--sum", action="store_true", help="the first axis holds repeated exposures; add them")
+    return group
+
+
+def input_of(options: argparse.Namespace) -> str | list[str]:
+    names: list[str] = options.input
+    return names[0] if len(names) == 1 else names
+
+
+def open_input(options: argparse.Namespace) -> io.Stack:
+    return io.Stack(input_of(options), options.dataset, intensity=True)
 
 
 class Frames:
     """Frames in floating point, with the dark frame taken off and NaN where unmeasured."""
 
-    def __init__(self, source: io.Stack, options: argparse.Namespace) -> None:
+    def __init__(self, source: io.Stack, options: argparse.Namespace, support: str) -> None:
         self._source = source
         self._options = options
-        if options.stack and source.ndim < 2:
+        self._by_frame = options.stack or options.sum
+        if self._by_frame and source.ndim < 2:
             raise ValueError(
-                f"--stack needs frames along a first axis, but the shape is {source.shape}"
+                f"{'--sum' if options.sum else '--stack'} needs frames along a first axis, but "
+                f"the shape is {source.shape}"
             )
         if source.dtype.kind == "c":
             raise ValueError(f"{source.path} holds complex values, not an intensity")
         self.count = len(source) if options.stack else 1
-        stored = source.shape[options.stack :]
+        stored = source.shape[self._by_frame :]
         rank = max(sum(length > 1 for length in stored), 1)
-        self.support = _values.support(options.support, rank)
+        self.support = _values.support(support, rank)
         if self.support is not None:
             rank = len(self.support) if isinstance(self.support, tuple) else self.support.ndim
         self.shape = _values.with_rank(np.broadcast_to(0, stored), rank).shape
-        if rank == len(self.shape) - 1 and not options.stack:
+        if rank == len(self.shape) - 1 and not self._by_frame:
             raise ValueError(
                 f"the input has shape {stored} but the support has rank {rank}; if the first axis "
-                "holds frames, pass --stack"
+                "holds frames, pass --stack, or --sum to add them"
             )
         self._valid = self._read_valid()
         self._dark = self._read_dark()
+
+    @property
+    def linked_files(self) -> list[Path]:
+        """Those that the frames, the masks and the dark frame are read from, beside the named."""
+        files = list(self._source.files)
+        for name in ("support", "valid", "invalid", "dark", "reference", "empty"):
+            text = getattr(self._options, name, None)
+            if text and Path(text.partition("::")[0]).is_file():
+                with _values.open_named(text) as source:
+                    files += source.files
+        return files
+
+    def center(self, given: Center | None, report: Report) -> Center:
+        """Where zero frequency lies: as given, as the file says, or at the corner."""
+        stated = self._source.metadata.center
+        if isinstance(stated, tuple):
+            remaining = iter(stated)
+            fits = len(stated) == sum(length > 1 for length in self.shape)
+            stated = tuple(next(remaining) if m > 1 else 0 for m in self.shape) if fits else None
+        center = given or stated or "corner"
+        places = {"corner": (0,) * len(self.shape), "middle": tuple(m // 2 for m in self.shape)}
+        place = places[center] if isinstance(center, str) else center
+        text = f"zero frequency at pixel {place}" + (
+            f" (the {center})" if isinstance(center, str) else ""
+        )
+        if stated and stated != center:
+            text += f", though the file says {stated}"
+        elif stated and not given:
+            text += ", as the file says"
+        report.add("centre", text, center=place, center_from_file=bool(stated and not given))
+        return center
+
+    def like_a_frame(self, option: str, text: str) -> Array:
+        """Another file's frame, or the mean of its frames, with the same corrections."""
+        with _values.open_named(text, intensity=True) as source:
+            if source.shape[1:] == self.shape:
+                return np.asarray(sum(map(self._corrected, source)) / len(source))
+            return self._corrected(
+                self._matching(option, _values.with_rank(source.read(), len(self.shape)))
+            )
 
     @property
     def object_shape(self) -> Shape:
@@ -72,9 +145,7 @@ class Frames:
             )
 
     def _raw(self, index: int) -> Array:
-        return (self._source[index] if self._options.stack else self._source.read()).reshape(
-            self.shape
-        )
+        return (self._source[index] if self._by_frame else self._source.read()).reshape(self.shape)
 
     def _corrected(self, raw: Array) -> Array:
         frame = _floating(raw)
@@ -85,12 +156,22 @@ class Frames:
         return frame
 
     def starting_at(self, first: int) -> Iterator[Array]:
+        if self._options.sum:
+            return iter([self._total][first:])
         return (self._corrected(self._raw(index)) for index in range(first, self.count))
+
+    @functools.cached_property
+    def _total(self) -> Array:
+        """A pixel that any exposure lacks is unmeasured, unless that exposure has none at all."""
+        frames = (self._corrected(self._raw(index)) for index in range(len(self._source)))
+        exposed = (frame for frame in frames if not np.isnan(frame).all())
+        first = next(exposed, np.full(self.shape, np.nan))
+        return np.asarray(sum(exposed, first.astype(float)))
 
     def describe(self, report: Report) -> Array:
         """Says what was read and assumed. Returns the first frame."""
         source, options, raw = self._source, self._options, self._raw(0)
-        frame = self._corrected(raw)
+        frame = self._total if options.sum else self._corrected(raw)
         report.add(
             "input",
             f"{source.path} [{source.dataset}]: {self.count} frame(s) of "
@@ -104,10 +185,14 @@ class Frames:
         for note in source.notes:
             report.add("note", note)
 
-        place = {"corner": (0,) * frame.ndim, "middle": tuple(m // 2 for m in self.shape)}
-        center = place.get(options.center, options.center)
-        named = f" (the {options.center})" if options.center in place else ""
-        report.add("centre", f"zero frequency at pixel {center}{named}", center=center)
+        report.add_metadata(source.metadata, "and were squared")
+        if options.sum:
+            report.add("sum", f"{len(source)} exposures were added", summed=len(source))
+        elif self.support is None and not options.stack and _is_thin(self.shape):
+            report.warn(
+                f"the input was taken for one volume; if it is {self.shape[0]} frames, "
+                "pass --stack, or --sum to add them"
+            )
 
         causes = {
             "by the file": int(np.isnan(_floating(raw)).sum()),
@@ -127,6 +212,10 @@ class Frames:
         if options.dark:
             report.add("dark", f"{options.dark} subtracted", dark=options.dark)
         return frame
+
+
+def _is_thin(shape: Shape) -> bool:
+    return len(shape) > 2 and 1 < shape[0] <= min(shape[1:]) / _THIN_STACK
 
 
 def _floating(values: Array) -> Array:

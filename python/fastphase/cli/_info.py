@@ -27,7 +27,7 @@ def run(options: argparse.Namespace) -> Report:
         name: {"shape": shape, "dtype": str(dtype)} for name, (shape, dtype) in arrays.items()
     }
     report.add("file", str(options.file), file=str(options.file), datasets=listing)
-    saved = saved_statuses(options.file)
+    saved = saved_statuses(options.file) if options.file.is_file() else None
     if saved is None:
         for name, (shape, dtype) in arrays.items():
             report.add("array", f"{name}: {size_text(shape)} {dtype}")
@@ -57,6 +57,10 @@ def run(options: argparse.Namespace) -> Report:
         )
         for note in source.notes:
             report.add("note", note)
+        report.add_metadata(source.metadata, "which retrieve squares")
+        if center := source.metadata.center:
+            place = f"the {center}" if isinstance(center, str) else f"pixel {center}"
+            report.add("centre", f"the file puts zero frequency at {place}", center=center)
         _describe_values(source.read() if whole else source[0], report)
     return report
 

@@ -7,12 +7,14 @@ import sys
 import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fastphase._internal.result import Result
 from fastphase._internal.types import Shape
+from fastphase.io import Metadata
 from fastphase.io._results import verdict_of
 
 
@@ -33,6 +35,10 @@ def printable(text: str) -> str:
 
 def size_text(shape: Shape) -> str:
     return "x".join(map(str, shape))
+
+
+def metres_text(lengths: Any) -> str:
+    return " x ".join(f"{length:.4g}" for length in np.ravel(lengths)) + " m"
 
 
 class Report:
@@ -69,6 +75,24 @@ class Report:
             self._fields["outliers"] = count
             if count:
                 self.add("outliers", f"{count} bad pixel(s) were left out")
+
+    def add_metadata(self, stated: Metadata, of_amplitudes: str) -> None:
+        self._fields["amplitudes"] = stated.amplitudes
+        if stated.amplitudes:
+            self.add("kind", f"the file says that its values are amplitudes, {of_amplitudes}")
+        lengths = {name: getattr(stated, name) for name in ("wavelength", "distance", "pixel_size")}
+        if known := {name: value for name, value in lengths.items() if value}:
+            words = (
+                f"{name.replace('_', ' ')} {metres_text(value)}" for name, value in known.items()
+            )
+            self.add("optics", ", ".join(words), **known)
+
+    def add_ending(self, paths: list[Path | None], seconds: float) -> None:
+        written = [str(path) for path in paths if path]
+        self.add(
+            "wrote", ", ".join(written) or "nothing; -o and --plot name files", written=written
+        )
+        self.add("time", f"{seconds:.3g} s", seconds=seconds)
 
     def text(self) -> str:
         return "\n".join(

@@ -2,49 +2,43 @@
 
 examples:
   fastphase retrieve frame.tif --support 128x128 -o object.cxi --plot object.png
-  fastphase retrieve hologram.tif --support disc:100 --plot bead.png --far-field
+  fastphase retrieve shot_*.tif --sum --center middle --plot object.png
   fastphase retrieve run.h5 --stack --support 256x256 --center middle -o objects.cxi
 
 Wherever an option takes a FILE, FILE::NAME picks one of its arrays.
 """
 
 import argparse
+import functools
 import time
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from fastphase import Plan, Progress, Result, io, plot
+from fastphase import Plan, Progress, Result, distributed, plot
 from fastphase._internal.options import option_table
 from fastphase._internal.types import Array
-from fastphase.cli import _apertures, _stack, _values
+from fastphase.cli import _apertures, _frames, _stack, _values
 from fastphase.cli._frames import Frames
-from fastphase.cli._report import Exit, Report, progress, size_text
+from fastphase.cli._report import Exit, Report, metres_text, progress, size_text
+from fastphase.io._results import write_results
 
 _PLAN_OPTIONS = (
     "center", "winding", "constraint", "precision", "threads", "device", "verify", "background",
 )  # fmt: skip
-_INPUT_OPTIONS = ("input", "support", "valid", "invalid", "dark", "start", "reference")
+_INPUT_OPTIONS = ("support", "valid", "invalid", "dark", "start", "reference")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "input", help="npy, npz, TIFF, PNG, BMP, HDF5, CXI, NeXus, MATLAB, EDF, CBF, MRC or text"
-    )
-    add = parser.add_argument_group("the measurement").add_argument
-    add("--dataset", metavar="NAME", help="which array of the file (fastphase info lists them)")
+    add = _frames.add_arguments(parser).add_argument
     add(
         "--center",
         type=_values.center,
-        default="corner",
         metavar="WHERE",
-        help="where zero frequency lies: corner (default), middle, or a pixel like 201,202.5",
+        help="where zero frequency lies: corner, middle, or a pixel like 201,202.5 (default: as "
+        "the file says, or else corner)",
     )
-    add("--valid", metavar="FILE", help="a mask that is non-zero where pixels are measured")
-    add("--invalid", metavar="FILE", help="a mask that is non-zero where they are not")
-    add("--dark", metavar="FILE|LEVEL", help="subtract a level, a frame or the mean of a stack")
-    add("--saturation", type=float, metavar="LEVEL", help="leave out raw values from this one up")
     add("--background", action="store_true", help="fit an unknown flat background")
 
     add = parser.add_argument_group("the object").add_argument
@@ -75,79 +69,72 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--device", default="cpu", help="cpu (default), cuda or cuda:1")
     add("--verify", action="store_true", help="check each result with the numpy reference")
 
-    add = parser.add_argument_group("stacks").add_argument
-    add(
-        "--stack",
-        action="store_true",
-        help="the first axis holds frames; repeating an interrupted command resumes it",
+    stacks = _stack.add_arguments(parser)
+    stacks.add_argument("--warm-start", action="store_true", help="start each frame from the last")
+    output = _values.add_outputs(
+        parser,
+        ".cxi or .h5 (object, verdict, settings), .npy (object) or .tif (amplitude and phase)",
     )
-    add("--warm-start", action="store_true", help="start each frame from the one before")
-    add("--scheduler", metavar="ADDRESS", help="solve the frames on this Dask cluster")
-
-    output = parser.add_argument_group("output")
-    add = output.add_argument
-    add(
-        "-o",
-        "--output",
-        type=Path,
-        help=".cxi or .h5 (object, verdict, settings), .npy (object) or .tif (amplitude and phase)",
+    output.add_argument(
+        "--far-field", action="store_true", help="add the phase at the camera to the figure"
     )
-    add(
-        "--plot",
-        type=Path,
-        metavar="FIG",
-        help="a figure (of a stack's first frame): .png, .pdf or .svg",
-    )
-    add("--far-field", action="store_true", help="add the phase at the camera to the figure")
-    _values.add_overwrite(output)
 
 
 def _check_combination(options: argparse.Namespace) -> None:
     conflicts = (
-        (options.scheduler and not options.stack, "--scheduler needs --stack"),
         (options.warm_start and not options.stack, "--warm-start needs --stack"),
         (options.warm_start and options.scheduler, "--warm-start cannot run on a --scheduler"),
         (options.start and options.stack, "--start is for one frame; a stack has --warm-start"),
         (options.far_field and not options.plot, "--far-field needs --plot"),
-        (options.stack and not options.output, "--stack needs an output file: -o"),
     )
-    for conflict, reason in conflicts:
-        if conflict:
-            raise ValueError(reason)
+    _stack.check_combination(options, conflicts)
 
 
 def run(options: argparse.Namespace) -> Report:
     _check_combination(options)
-    inputs = [getattr(options, name) for name in _INPUT_OPTIONS]
+    inputs = [*options.input, *(getattr(options, name) for name in _INPUT_OPTIONS)]
     _values.check_outputs([options.output], options.plot, options.overwrite, inputs)
-    names = (*_PLAN_OPTIONS, *(option.name for option in option_table()))
-    plan_options = {name: getattr(options, name) for name in names}
     report = Report()
     began = time.perf_counter()
-    with io.open_stack(options.input, options.dataset) as source:
-        frames = Frames(source, options)
+    with _frames.open_input(options) as source:
+        frames = Frames(source, options, options.support)
         first = frames.describe(report)
-        settings = {
-            name: getattr(options, name) for name in (*_INPUT_OPTIONS, "saturation", "warm_start")
+        options.center = frames.center(options.center, report)
+        sides = source.metadata.object_pixel_size(frames.shape)
+        names = (*_PLAN_OPTIONS, *(option.name for option in option_table()))
+        plan_options = {name: getattr(options, name) for name in names}
+        settings = {"input": _frames.input_of(options), "dataset": source.dataset, **plan_options}
+        settings |= {
+            name: getattr(options, name)
+            for name in (*_INPUT_OPTIONS, "saturation", "warm_start", "sum")
         }
-        settings |= {"dataset": source.dataset, **plan_options}
+        settings["amplitudes"] = source.metadata.amplitudes
         if options.seed is None:
             del plan_options["seed"]
         if options.reference:
             plan_options["reference"] = _apertures.reference(options.reference, frames.object_shape)
+
+        def write(results: Iterator[Result], count: int | None) -> None:
+            write_results(options.output, results, count, settings, options.overwrite, sides)
+
         if options.stack:
-            result = _stack.solve(frames, options, plan_options, settings, report)
+            solve_from = functools.partial(_solve_many, frames, options, plan_options)
+            result = _stack.solve(frames, options, settings, report, solve_from, write)
         else:
             result = _solve_one(first, frames, options, plan_options)
             report.add_verdict(result)
             report.code = Exit.OK if result.converged else Exit.NOT_CONVERGED
             if options.output:
-                io.save(options.output, result, settings=settings, overwrite=options.overwrite)
+                write(iter([result]), None)
 
     shape = np.shape(result.x)
     estimated = " (estimated)" if frames.support is None else ""
+    scale = f", elements of {metres_text(sides)}" if sides else ""
     report.add(
-        "object", f"{size_text(shape)}, support {options.support}{estimated}", object_shape=shape
+        "object",
+        f"{size_text(shape)}, support {options.support}{estimated}{scale}",
+        object_shape=shape,
+        object_pixel_size=sides,
     )
     if options.plot:
         sheet = plot.figure(
@@ -156,13 +143,25 @@ def run(options: argparse.Namespace) -> Report:
             center=options.center,
             far_field=options.far_field,
             title=source.path.name,
+            pixel_size=sides,
         )
         plot.save(options.plot, sheet, overwrite=options.overwrite)
-    written = [str(path) for path in (options.output, options.plot) if path]
-    report.add("wrote", ", ".join(written) or "nothing; -o and --plot name files", written=written)
-    seconds = time.perf_counter() - began
-    report.add("time", f"{seconds:.3g} s", seconds=seconds)
+    report.add_ending([options.output, options.plot], time.perf_counter() - began)
     return report
+
+
+def _solve_many(
+    frames: Frames, options: argparse.Namespace, plan_options: dict[str, Any], first: int
+) -> Iterator[Result]:
+    remaining = frames.starting_at(first)
+    if not options.scheduler:
+        plan = Plan(frames.shape, frames.support, **plan_options)
+        yield from plan.stream(remaining, warm_start=options.warm_start)
+        return
+    with _stack.cluster(options.scheduler) as client:
+        yield from distributed.stream(
+            client, remaining, frames.shape, frames.support, **plan_options
+        )
 
 
 def _solve_one(

@@ -2,42 +2,71 @@
 
 import argparse
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import closing
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from fastphase import Plan, Result, Status, distributed
+from fastphase import Result, Status
 from fastphase._internal.extras import require
 from fastphase.cli._frames import Frames
 from fastphase.cli._report import Exit, Report, progress
 from fastphase.io._journal import Journal
-from fastphase.io._results import write_results
 
 _CONNECT_SECONDS = 15
 _FAILURES_SHOWN = 3
 # The first journals knew none of these, and still resume if they are not used.
-_LATER_SETTINGS = ("starts", "seed", "time_limit", "reference")
+_LATER_SETTINGS = ("starts", "seed", "time_limit", "reference", "sum", "amplitudes")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    group = parser.add_argument_group("stacks")
+    group.add_argument(
+        "--stack",
+        action="store_true",
+        help="the first axis holds frames; repeating an interrupted command resumes it",
+    )
+    group.add_argument(
+        "--scheduler", metavar="ADDRESS", help="solve the frames on this Dask cluster"
+    )
+    return group
+
+
+def check_combination(options: argparse.Namespace, more: Iterable[tuple[Any, str]] = ()) -> None:
+    several = len(options.input) > 1
+    for conflict, reason in (
+        (options.scheduler and not options.stack, "--scheduler needs --stack"),
+        *more,
+        (
+            options.stack and options.sum,
+            "--stack solves each frame and --sum their sum; choose one",
+        ),
+        (options.stack and not options.output, "--stack needs an output file: -o"),
+        (several and not (options.stack or options.sum), "several inputs need --stack or --sum"),
+    ):
+        if conflict:
+            raise ValueError(reason)
 
 
 def solve(
     frames: Frames,
     options: argparse.Namespace,
-    plan_options: dict[str, Any],
     settings: dict[str, Any],
     report: Report,
+    results_from: Callable[[int], Iterator[Result]],
+    write: Callable[[Iterator[Result], int], None],
 ) -> Result:
     """Writes the output, and returns the first frame's result."""
     output: Path = options.output
     path = output.with_name(output.name + ".partial")
-    with closing(Journal(path, _job(settings), options.overwrite)) as journal:
+    with closing(_open_journal(path, settings, frames.linked_files, options.overwrite)) as journal:
         resumed = journal.finished
         try:
             with progress("frames", frames.count, resumed) as advance:
-                for result in _results(frames, resumed, options, plan_options):
+                for result in results_from(resumed):
                     journal.append(result)
                     advance(str(result.status))
-            write_results(output, journal.results(), frames.count, settings, options.overwrite)
+            write(journal.results(), frames.count)
         except KeyboardInterrupt:
             raise KeyboardInterrupt(
                 f"interrupted with {journal.finished} of {frames.count} frames kept in {path}; "
@@ -51,6 +80,25 @@ def solve(
     return first
 
 
+def _open_journal(
+    path: Path, settings: dict[str, Any], linked: list[Path], restart: bool
+) -> Journal:
+    job = _job(settings)
+    if not linked:
+        return Journal(path, job, restart)
+    # A journal that does not list the linked files is good if it is newer than all of them.
+    newer = path.exists() and all(
+        file.stat().st_mtime_ns < path.stat().st_mtime_ns for file in linked
+    )
+    listed = {**job, "linked": [_identity(file, "") for file in linked]}
+    return Journal(path, listed, restart, also=job if newer else None)
+
+
+def _identity(file: Path, dataset: str) -> list[Any]:
+    status = file.stat()
+    return [str(file.resolve()), dataset, status.st_size, status.st_mtime_ns]
+
+
 def _job(settings: dict[str, Any]) -> dict[str, Any]:
     """What must be the same for a run to resume: all that the results depend on."""
     job = {
@@ -58,34 +106,24 @@ def _job(settings: dict[str, Any]) -> dict[str, Any]:
         for name, value in settings.items()
         if name != "threads" and (value or name not in _LATER_SETTINGS)
     }
-    for name in ("input", "support", "valid", "invalid", "dark", "reference"):
-        file, _, dataset = (job.get(name) or "").partition("::")
+    for name in ("input", "support", "valid", "invalid", "dark", "reference", "empty"):
+        text = job.get(name)
+        file, _, dataset = (text[0] if isinstance(text, list) else text or "").partition("::")
         if Path(file).is_file():
-            status = Path(file).stat()
-            job[name] = [str(Path(file).resolve()), dataset, status.st_size, status.st_mtime_ns]
+            job[name] = _identity(Path(file), dataset)
     return job
 
 
-def _results(
-    frames: Frames, first: int, options: argparse.Namespace, plan_options: dict[str, Any]
-) -> Iterator[Result]:
-    remaining = frames.starting_at(first)
-    if not options.scheduler:
-        plan = Plan(frames.shape, frames.support, **plan_options)
-        yield from plan.stream(remaining, warm_start=options.warm_start)
-        return
+@contextmanager
+def cluster(address: str) -> Iterator[Any]:
     dask = require("dask.distributed", "distributed")
     try:
-        client = dask.Client(options.scheduler, timeout=_CONNECT_SECONDS)
+        client = dask.Client(address, timeout=_CONNECT_SECONDS)
     except OSError as error:
-        raise ConnectionError(
-            f"no Dask scheduler answers at {options.scheduler}: {error}"
-        ) from None
+        raise ConnectionError(f"no Dask scheduler answers at {address}: {error}") from None
     with client:
         try:
-            yield from distributed.stream(
-                client, remaining, frames.shape, frames.support, **plan_options
-            )
+            yield client
         except (dask.KilledWorker, dask.CancelledError) as error:
             raise RuntimeError(
                 f"the cluster lost a frame ({error}); repeat the command to resume"

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastphase import io, plot
 from fastphase._internal.types import Array, Center, Mask, Shape
-from fastphase.io import _writing
+from fastphase.io import _series, _writing
 
 _LARGEST_DISC_ELEMENTS = 2**30
 
@@ -30,11 +30,11 @@ def center(text: str) -> Center:
         ) from None
 
 
-def open_named(text: str) -> io.Stack:
+def open_named(text: str, intensity: bool = False) -> io.Stack:
     """FILE, or FILE::DATASET."""
     path, _, dataset = (text, "", "") if Path(text).exists() else text.partition("::")
     try:
-        return io.open_stack(path, dataset or None)
+        return io.Stack(path, dataset or None, intensity)
     except io.FormatError as error:
         raise io.FormatError(
             str(error).replace("choose a dataset", "write FILE::NAME, with a name")
@@ -79,12 +79,26 @@ def add_overwrite(parser: argparse._ActionsContainer) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace output files that exist")
 
 
+def add_outputs(parser: argparse.ArgumentParser, formats: str) -> argparse._ArgumentGroup:
+    group = parser.add_argument_group("output")
+    group.add_argument("-o", "--output", type=Path, help=formats)
+    group.add_argument(
+        "--plot",
+        type=Path,
+        metavar="FIG",
+        help="a figure (of a stack's first frame): .png, .pdf or .svg",
+    )
+    add_overwrite(group)
+    return group
+
+
 def check_outputs(
     arrays: list[Path | None], figure: Path | None, overwrite: bool, inputs: list[str | None]
 ) -> None:
     """Refuses before the work is done, not after."""
     targets = [path for path in (*arrays, figure) if path is not None]
-    sources = [Path(text.partition("::")[0]) for text in inputs if text]
+    names = [text.partition("::")[0] for text in inputs if text]
+    sources = [path for name in names for path in _series.members(name) or [Path(name)]]
     for number, path in enumerate(targets):
         if path is figure:
             plot.check_format(path)

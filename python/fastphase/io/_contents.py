@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fastphase._internal.types import Array, Mask, Shape
+from fastphase.io._metadata import Metadata
 
 GIB = 2**30
 MOST_BYTES_AT_ONCE = 2 * GIB
@@ -23,6 +24,14 @@ class SeveralArraysError(FormatError):
     """Nothing in the file says which of its arrays is meant."""
 
 
+class MaskWarning(UserWarning):
+    """A file holds a mask that was not used."""
+
+
+#: Which pixels the file calls measured, given the index and the values read.
+Rule = Callable[[int | None, Array], Mask]
+
+
 @dataclass
 class Entry:
     """An array in a file. ``read(None)`` gives it all, and ``read(i)`` its frame ``i``."""
@@ -30,13 +39,38 @@ class Entry:
     shape: Shape
     dtype: np.dtype[Any]
     read: Callable[[int | None], Array]
-    #: Which pixels the file calls measured, given the index and the values read.
-    valid: Callable[[int | None, Array], Mask] | None = None
-    #: Raises if the values cannot be trusted. Only the array that is chosen is checked.
-    check: Callable[[], None] = lambda: None
     #: Whether ``read(i)`` reads less than everything.
     streams: bool = True
+    #: These check the array and fill in what follows. Only the one that is chosen is prepared.
+    preparations: list[Callable[[], None]] = field(default_factory=list)
+    rules: list[Rule] = field(default_factory=list)
+    #: What is read is then a masked array even if no pixel is masked.
+    has_mask: bool = False
     notes: list[str] = field(default_factory=list)
+    #: The notes on masks that were not used.
+    doubts: list[str] = field(default_factory=list)
+    metadata: Metadata = field(default_factory=Metadata)
+    #: Any other files that the values come from.
+    files: list[Path] = field(default_factory=list)
+
+    def prepare(self) -> None:
+        while self.preparations:
+            self.preparations.pop(0)()
+
+    def add_rule(self, rule: Rule, note: str, is_mask: bool = False) -> None:
+        self.rules.append(rule)
+        self.notes.append(note)
+        self.has_mask |= is_mask
+
+    def doubt(self, note: str) -> None:
+        self.notes.append(note)
+        self.doubts.append(note)
+
+    def valid(self, index: int | None, values: Array) -> Mask:
+        valid = np.ones(np.shape(values), np.bool_)
+        for rule in self.rules:
+            valid &= rule(index, values)
+        return valid
 
 
 @dataclass
@@ -83,6 +117,30 @@ def whole(shape: Shape, dtype: Any, read: Callable[[], Array]) -> Entry:
         return np.array(kept[0][index])
 
     return Entry(shape, np.dtype(dtype), read_part, streams=False)
+
+
+def frames(count: int, shape: Shape, dtype: Any, read_frame: Callable[[int], Array]) -> Entry:
+    """Frames that are read one at a time. A single one is no stack."""
+    if count == 1:
+        return whole(shape, dtype, lambda: read_frame(0))
+
+    def read(index: int | None) -> Array:
+        return np.stack(list(map(read_frame, range(count)))) if index is None else read_frame(index)
+
+    return Entry((count, *shape), np.dtype(dtype), read)
+
+
+def converted(entry: Entry, convert: Callable[[Array], Array], note: str) -> Entry:
+    """With a function applied that acts on the last two axes at most."""
+    sample = convert(np.zeros((1, 2)[-len(entry.shape) :], entry.dtype))
+    turned = sample.shape[0] == 2 and sample.ndim == 2
+    shape = (*entry.shape[:-2], *entry.shape[:-3:-1]) if turned else entry.shape
+    if len(shape) <= 2:
+        result = whole(shape, sample.dtype, lambda: convert(entry.read(None)))
+    else:
+        result = Entry(shape, sample.dtype, lambda i: convert(entry.read(i)), entry.streams)
+    result.notes = [*entry.notes, note]
+    return result
 
 
 def raw(path: Path, offset: int, shape: Shape, dtype: Any) -> Entry:

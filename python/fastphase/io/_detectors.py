@@ -4,18 +4,22 @@ import copy
 import re
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from fastphase._internal.extras import require
-from fastphase._internal.types import Array
-from fastphase.io import _contents
+from fastphase._internal.types import Array, Mask
+from fastphase.io import _contents, _headers
 from fastphase.io._contents import Contents, Entry, FormatError
 from fastphase.io._images import logged_errors_raise
 
 _CBF_BINARY_MARK = b"\x0c\x1a\x04\xd5"
 _LONGEST_CBF_HEADER = 2**20
 _MRC_HEADER_BYTES = 1024
+_IMOD_STAMP = 1146047817
+_IMOD_STAMP_OFFSET = 152
+_MRC_2014 = 20140
 
 
 def read_edf(path: Path, resources: ExitStack) -> Contents:
@@ -38,16 +42,22 @@ def read_edf(path: Path, resources: ExitStack) -> Contents:
             # Through a copy, since fabio keeps whatever a frame has read.
             return np.asarray(copy.copy(image.get_frame(index)).data)
 
-    if count == 1:
-        first = read_frame(0)
-        return Contents.single(_contents.whole(shape, dtype, lambda: first))
-    return Contents.single(
-        Entry(
-            (count, *shape),
-            dtype,
-            lambda i: np.stack(list(map(read_frame, range(count)))) if i is None else read_frame(i),
-        )
-    )
+    entry = _contents.frames(count, shape, dtype, read_frame)
+    headers = [image.get_frame(index).header for index in range(count)]
+    dummies = [_headers.edf_dummy(header) for header in headers]
+
+    def valid(index: int | None, values: Array) -> Mask:
+        if count > 1 and index is None:
+            return np.stack([valid(number, frame) for number, frame in enumerate(values)])
+        dummy = dummies[index or 0] if count > 1 else dummies[0]
+        if dummy is None:
+            return np.ones(values.shape, np.bool_)
+        return np.asarray(np.abs(values.astype(float) - dummy[0]) > dummy[1])
+
+    if first := next(filter(None, dummies), None):
+        entry.add_rule(valid, f"the dummy value {first[0]:g} marks gaps and bad pixels")
+    entry.metadata = _headers.edf_metadata(headers[0], shape)
+    return Contents.single(entry)
 
 
 def read_cbf(path: Path, resources: ExitStack) -> Contents:
@@ -65,8 +75,7 @@ def read_cbf(path: Path, resources: ExitStack) -> Contents:
     with logged_errors_raise("fabio"):
         values = np.asarray(require("fabio.cbfimage", "io").CbfImage().read(str(path)).data)
     entry = _contents.whole(values.shape, values.dtype, lambda: values)
-    entry.valid = lambda index, part: part >= 0
-    entry.notes.append("negative values are the detector's codes for gaps and bad pixels")
+    _headers.apply_pilatus(entry, header.decode(errors="replace"), is_mask=True)
     return Contents.single(entry)
 
 
@@ -78,4 +87,20 @@ def read_mrc(path: Path, resources: ExitStack) -> Contents:
         shape = tuple(map(int, utilities.data_shape_from_header(header)))
         dtype = utilities.data_dtype_from_header(header)
         offset = _MRC_HEADER_BYTES + int(header.nsymbt)
-    return Contents.single(_contents.raw(path, offset, shape, dtype))
+    entry = _contents.raw(path, offset, shape, dtype)
+    return Contents.single(_mrc_bytes(entry, header) if dtype == np.int8 else entry)
+
+
+def _mrc_bytes(entry: Entry, header: Any) -> Entry:
+    """Bytes are signed since MRC2014. Before it they were mostly not, and IMOD flags which."""
+    stamp, flags = np.frombuffer(header.tobytes(), header.dtype["nx"], 2, _IMOD_STAMP_OFFSET)
+    if stamp == _IMOD_STAMP and flags & 1:
+        note = "IMOD stores bytes less 128, which was added back"
+        return _contents.converted(entry, lambda part: part.view(np.uint8) ^ np.uint8(128), note)
+    old = not _MRC_2014 <= header.nversion < 10 * _MRC_2014
+    if stamp == _IMOD_STAMP or header.dmax > 127:
+        note = "its header says that the bytes are unsigned"
+        return _contents.converted(entry, lambda part: part.view(np.uint8), note)
+    if old and not header.dmin < header.dmax:
+        entry.notes.append("its header does not say whether bytes are signed; they were read so")
+    return entry

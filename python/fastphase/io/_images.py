@@ -1,6 +1,7 @@
 """TIFF, PNG and BMP."""
 
 import logging
+import re
 import struct
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -11,10 +12,16 @@ import numpy as np
 
 from fastphase._internal.extras import require
 from fastphase._internal.types import Array
-from fastphase.io import _contents
+from fastphase.io import _contents, _headers
 from fastphase.io._contents import Contents, Entry, FormatError
 
+_TIFF_MIN_IS_WHITE = 0
 _TIFF_PALETTE = 3
+# For each orientation: whether to transpose, and then the steps along rows and columns.
+_TIFF_ORIENTATIONS = {
+    2: (False, 1, -1), 3: (False, -1, -1), 4: (False, -1, 1),
+    5: (True, 1, 1), 6: (True, 1, -1), 7: (True, -1, -1), 8: (True, -1, 1),
+}  # fmt: skip
 _PNG_HEADER = struct.Struct(">16xIIBB")
 
 
@@ -47,7 +54,7 @@ def read_tiff(path: Path, resources: ExitStack) -> Contents:
     tiff.filehandle.seek(tiff.pages.next_page_offset)
     if not pages or tiff.filehandle.read(tiff.tiff.offsetsize) != bytes(tiff.tiff.offsetsize):
         raise FormatError(f"it is truncated after {pages} page(s)")
-    entries = [_series_entry(path, one) for one in series]
+    entries = [_as_shown(_series_entry(path, one), one) for one in series]
 
     first = entries[0]
     alike = all((entry.shape, entry.dtype) == (first.shape, first.dtype) for entry in entries)
@@ -58,10 +65,39 @@ def read_tiff(path: Path, resources: ExitStack) -> Contents:
                 return np.stack([entry.read(None) for entry in entries])
             return entries[index].read(None)
 
-        return Contents.single(Entry((len(entries), *first.shape), first.dtype, read))
+        stack = Entry((len(entries), *first.shape), first.dtype, read, notes=first.notes)
+        stack.rules, stack.metadata = first.rules, first.metadata
+        return Contents.single(stack)
     if len(entries) == 1:
         return Contents.single(first)
     return Contents({f"series_{number}": entry for number, entry in enumerate(entries)})
+
+
+def _as_shown(entry: Entry, series: Any) -> Entry:
+    """With light as high values, the first row at the top, and a detector's codes masked."""
+    page = series.keyframe
+    if page.photometric == _TIFF_MIN_IS_WHITE and "PhotometricInterpretation" in page.tags:
+        if series.kind == "imagej" or entry.dtype.kind not in "bu":
+            # In ImageJ this is only an inverted colour table.
+            entry.notes.append("it is shown with 0 as white, but its values were kept")
+        else:
+            white = np.array(2**page.bitspersample - 1).astype(entry.dtype)
+            entry = _contents.converted(
+                entry, lambda part: white ^ part, "0 is white, so it was inverted"
+            )
+    orientation = int(page.tags.valueof("Orientation", 1))
+    if orientation in _TIFF_ORIENTATIONS and len(entry.shape) > 1:
+        transposed, down, across = _TIFF_ORIENTATIONS[orientation]
+
+        def turn(part: Array) -> Array:
+            upright = part.swapaxes(-1, -2) if transposed else part
+            return np.ascontiguousarray(upright[..., ::down, ::across])
+
+        entry = _contents.converted(entry, turn, f"it was turned from orientation {orientation}")
+    maker = " ".join(str(page.tags.valueof(tag, "")) for tag in ("Model", "Software"))
+    if re.search("pilatus|eiger|dectris", f"{maker} {page.description}", re.IGNORECASE):
+        _headers.apply_pilatus(entry, page.description)
+    return entry
 
 
 def _series_entry(path: Path, series: Any) -> Entry:

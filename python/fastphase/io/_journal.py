@@ -17,22 +17,30 @@ import numpy as np
 
 from fastphase._internal.result import Result
 from fastphase.io._results import outliers_of, result_from, verdict_of
-from fastphase.io._writing import open_locked
+from fastphase.io._writing import naming, open_locked
 
 _VERSION = 1
 _HEAD = struct.Struct("<QQI")
 
 
 class Journal:
-    def __init__(self, path: Path, job: dict[str, Any], restart: bool) -> None:
-        """Resume ``path`` if it is for the same job. If not, ``restart`` allows discarding it."""
+    def __init__(
+        self, path: Path, job: dict[str, Any], restart: bool, also: dict[str, Any] | None = None
+    ) -> None:
+        """Resume ``path`` if it is for the same job. If not, ``restart`` allows discarding it.
+
+        ``also`` is the same job as an earlier release described it.
+        """
         self.path = path
         self._file = open_locked(path)
-        description = json.loads(json.dumps({"fastphase_journal": _VERSION, "job": job}))
+        description, other = (
+            json.loads(json.dumps({"fastphase_journal": _VERSION, "job": each}))
+            for each in (job, also or job)
+        )
         records = self._records()
         first = next(records, None)
         self.finished = 0
-        if first is not None and first[0] == description:
+        if first is not None and first[0] in (description, other):
             self._end = first[2]
             for *_, self._end in records:
                 self.finished += 1
@@ -62,12 +70,12 @@ class Journal:
 
     def _write(self, fields: dict[str, Any], data: bytes) -> None:
         text = json.dumps(fields).encode()
-        self._file.seek(self._end)
-        self._file.write(
-            _HEAD.pack(len(text), len(data), zlib.crc32(data, zlib.crc32(text))) + text
-        )
-        self._file.write(data)
-        self._file.flush()
+        head = _HEAD.pack(len(text), len(data), zlib.crc32(data, zlib.crc32(text)))
+        with naming(self.path):
+            self._file.seek(self._end)
+            self._file.write(head + text)
+            self._file.write(data)
+            self._file.flush()
         self._end = self._file.tell()
 
     def append(self, result: Result) -> None:
@@ -76,7 +84,7 @@ class Journal:
         fields |= {name: np.asarray(value).tolist() for name, value in outliers_of(result).items()}
         if result.support is not None:
             fields["support"] = base64.b64encode(
-                zlib.compress(np.packbits(result.support))
+                zlib.compress(np.packbits(result.support).tobytes())
             ).decode()
         self._write({**verdict_of(result), **fields}, x.tobytes())
         self.finished += 1
@@ -97,4 +105,5 @@ class Journal:
     def close(self) -> None:
         if not self.finished:
             self.path.unlink(missing_ok=True)
-        self._file.close()
+        with naming(self.path):
+            self._file.close()

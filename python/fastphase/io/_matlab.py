@@ -13,6 +13,7 @@ from fastphase._internal.extras import require
 from fastphase._internal.types import Array
 from fastphase.io import _contents, _hdf5
 from fastphase.io._contents import Contents, Entry, FormatError
+from fastphase.io._hdf5_links import open_hdf5, walk
 
 _TYPES = {"double": "f8", "single": "f4", "logical": "?"} | {
     f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
@@ -77,15 +78,15 @@ def _fields(name: str, value: Any) -> Iterator[tuple[str, Entry]]:
 
 def _read_v73(path: Path, resources: ExitStack) -> Contents:
     contents = Contents({})
-    for name, dataset in _hdf5.walk(_hdf5.open_hdf5(path, resources), contents.broken):
+    for name, dataset in walk(open_hdf5(path, resources), contents.broken):
         kind = dataset.attrs.get("MATLAB_class", b"")
         kind = kind.decode() if isinstance(kind, bytes) else kind
         if kind in _TYPES and not name.startswith("/#") and "MATLAB_empty" not in dataset.attrs:
-            contents.entries[name[1:]] = _transposed(dataset, np.dtype(_TYPES[kind]))
+            contents.entries[name[1:]] = _transposed(dataset, np.dtype(_TYPES[kind]), resources)
     return contents
 
 
-def _transposed(dataset: Any, dtype: np.dtype[Any]) -> Entry:
+def _transposed(dataset: Any, dtype: np.dtype[Any], resources: ExitStack) -> Entry:
     is_complex = dataset.dtype.names is not None
     if is_complex:
         dtype = np.result_type(dtype, np.complex64)
@@ -95,5 +96,6 @@ def _transposed(dataset: Any, dtype: np.dtype[Any]) -> Entry:
         values = stored["real"] + 1j * stored["imag"] if is_complex else stored
         return np.ascontiguousarray(values.T, dtype)
 
-    entry = _hdf5.dataset_entry(dataset)
+    # MATLAB takes what was never written for zeros.
+    entry = _hdf5.dataset_entry(dataset, resources, mask_unwritten=False)
     return dataclasses.replace(entry, shape=entry.shape[::-1], dtype=dtype, read=read)

@@ -3,7 +3,7 @@
 import itertools
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,13 +15,16 @@ import fastphase
 from fastphase._internal.extras import require
 from fastphase._internal.result import Result, Status, pixel_mask
 from fastphase._internal.types import Mask, Shape
-from fastphase.io import _contents, _hdf5, _writing
+from fastphase.io import _contents, _writing
 from fastphase.io._contents import FormatError
-from fastphase.io._reading import PathLike, blaming
+from fastphase.io._hdf5_links import open_hdf5
+from fastphase.io._reading import blaming
+from fastphase.io._series import PathLike
 
 FORMAT_VERSION = 1
 _VERSION_ATTRIBUTE = "fastphase_format_version"
 _OBJECT = "/entry_1/image_1/data"
+_SIZE = "/entry_1/image_1/image_size"
 _VERDICT = "/entry_1/result_1"
 _SUPPORT = "/entry_1/result_1/support"
 _PROCESS = "/entry_1/image_1/process_1"
@@ -41,6 +44,8 @@ class Saved:
     is_stack: bool
     settings: dict[str, Any]
     format_version: int
+    #: The sides of an element of the object in metres, if they were known.
+    pixel_size: tuple[float, ...] | None = None
 
     @property
     def result(self) -> Result:
@@ -96,16 +101,17 @@ def save(
     *,
     settings: Mapping[str, Any] | None = None,
     overwrite: bool = False,
+    pixel_size: Sequence[float] | None = None,
 ) -> None:
     """Write a result, or a sequence of them as a stack, in the format that the extension names.
 
     ``.npy`` holds the object, ``.tif`` its amplitude and phase, and ``.cxi`` or ``.h5`` the object
-    with its verdict and ``settings``.
+    with its verdict and ``settings``. ``pixel_size`` holds an element's sides, in metres.
     """
     if isinstance(result, Result):
-        write_results(Path(path), [result], None, settings or {}, overwrite)
+        write_results(Path(path), [result], None, settings or {}, overwrite, pixel_size)
     elif isinstance(result, Sized):
-        write_results(Path(path), result, len(result), settings or {}, overwrite)
+        write_results(Path(path), result, len(result), settings or {}, overwrite, pixel_size)
     else:
         raise TypeError(_NOT_RESULTS)
 
@@ -116,6 +122,8 @@ def write_results(
     frames: int | None,
     settings: Mapping[str, Any],
     overwrite: bool,
+    pixel_size: Sequence[float] | None = None,
+    phase_of: Callable[[Any], Any] = np.angle,
 ) -> None:
     """``frames`` is None for a single result. Only one is in memory at a time."""
     kind = _writing.kind_of(path)
@@ -125,6 +133,10 @@ def write_results(
         raise TypeError(_NOT_RESULTS)
     sample = np.asarray(first.x)
     checked = _alike(itertools.chain([first], remaining), sample.shape)
+    if pixel_size is not None and len(pixel_size) != sample.ndim:
+        raise ValueError(
+            f"pixel_size is {pixel_size}; give one length for each of {sample.ndim} axes"
+        )
     lead = () if frames is None else (frames,)
     text = json.dumps(settings, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
 
@@ -132,15 +144,17 @@ def write_results(
         if kind == "npy":
             _writing.write_npy(file, lead + sample.shape, sample.dtype, (r.x for r in checked))
         elif kind == "tiff":
-            planes = (np.stack([np.abs(r.x), np.angle(r.x)]) for r in checked)
+            planes = (np.stack([np.abs(r.x), phase_of(r.x)]) for r in checked)
             metadata = {"channels": ["amplitude", "phase"], _VERSION_ATTRIBUTE: FORMAT_VERSION}
+            if pixel_size:
+                metadata["pixel_size"] = list(map(float, pixel_size))
             if frames is None:
                 metadata["status"] = str(first.status)
             _writing.write_tiff(
                 file, (*lead, 2, *sample.shape), sample.real.dtype, planes, metadata
             )
         else:
-            _write_cxi(file, checked, lead, sample, text)
+            _write_cxi(file, checked, lead, sample, text, pixel_size)
 
 
 def _alike(results: Iterable[Result], shape: Shape) -> Iterator[Result]:
@@ -153,7 +167,12 @@ def _alike(results: Iterable[Result], shape: Shape) -> Iterator[Result]:
 
 
 def _write_cxi(
-    file: BinaryIO, results: Iterable[Result], lead: Shape, sample: Any, settings: str
+    file: BinaryIO,
+    results: Iterable[Result],
+    lead: Shape,
+    sample: Any,
+    settings: str,
+    pixel_size: Sequence[float] | None,
 ) -> None:
     h5py = require("h5py", "io")
     types = {
@@ -168,6 +187,11 @@ def _write_cxi(
         root.attrs[_VERSION_ATTRIBUTE] = FORMAT_VERSION
         objects = root.create_dataset(_OBJECT, lead + sample.shape, sample.dtype)
         root["/entry_1/image_1/data_space"] = "real"
+        if pixel_size:
+            # CXI gives the whole width, height and depth.
+            root[_SIZE] = [*np.multiply(pixel_size, sample.shape)[::-1], 0, 0][
+                : max(sample.ndim, 3)
+            ]
         root["/entry_1/data_1/data"] = h5py.SoftLink(_OBJECT)
         root[f"{_PROCESS}/program"] = "fastphase"
         root[f"{_PROCESS}/version"] = fastphase.__version__
@@ -210,7 +234,7 @@ def _open_saved(path: Path, resources: ExitStack) -> Any:
     with path.open("rb") as file:
         if file.read(4) != b"\x89HDF":
             return None
-    root = _hdf5.open_hdf5(path, resources)
+    root = open_hdf5(path, resources)
     return root if _VERSION_ATTRIBUTE in root.attrs else None
 
 
@@ -252,4 +276,7 @@ def load_result(path: PathLike) -> Saved:
             )
             for row, history in enumerate(columns["history"])
         ]
-        return Saved(results, is_stack, json.loads(root[f"{_PROCESS}/settings"][()]), version)
+        shape = objects.shape[is_stack:]
+        sides = root[_SIZE][: len(shape)][::-1] / shape if _SIZE in root else ()
+        settings = json.loads(root[f"{_PROCESS}/settings"][()])
+        return Saved(results, is_stack, settings, version, tuple(map(float, sides)) or None)

@@ -1,5 +1,6 @@
 """Writes files so that the final name never holds half of one."""
 
+import errno
 import io
 import os
 from collections.abc import Iterable, Iterator
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike
 from fastphase._internal.extras import require
 from fastphase._internal.types import Array, Shape
 from fastphase.io._contents import bytes_in
-from fastphase.io._reading import PathLike
+from fastphase.io._series import PathLike
 
 KINDS = {
     ".npy": "npy",
@@ -66,6 +67,18 @@ def open_locked(path: Path) -> BinaryIO:
 
 
 @contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """A write that fails says neither which file it was nor, from numpy, why."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename or (not error.errno and type(error) is not OSError):
+            raise
+        reason = error.strerror or f"it could not be written in full; is the disk full? ({error})"
+        raise OSError(error.errno or errno.EIO, reason, str(path)) from None
+
+
+@contextmanager
 def atomic(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
     """A file that takes the name ``path`` once it is whole. What a kill leaves behind is hidden,
     and is reused by the next attempt."""
@@ -73,17 +86,15 @@ def atomic(path: Path, overwrite: bool) -> Iterator[BinaryIO]:
     draft = path.with_name(f".{path.name}.tmp")
     file = open_locked(draft)
     try:
-        with file:
+        with naming(path), file:
             file.truncate(0)
             yield file
             file.flush()
             os.fsync(file.fileno())
             check_target(path, overwrite)
             draft.replace(path)
-    except BaseException as error:
+    except BaseException:
         draft.unlink(missing_ok=True)
-        if isinstance(error, OSError) and error.errno and not error.filename:
-            raise OSError(error.errno, error.strerror, str(path)) from None
         raise
 
 

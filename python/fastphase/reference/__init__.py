@@ -2,10 +2,17 @@
 
 from fastphase.reference.audition import audition
 from fastphase.reference.holes import fit_gain, separated_support, small_parts
+from fastphase.reference.hologram import (
+    angular_spectrum,
+    direct_field,
+    fresnel_transform,
+    refined_field,
+)
 from fastphase.reference.objective import Objective
 from fastphase.reference.preconditioner import OverlapPreconditioner
 from fastphase.reference.projections import project
 from fastphase.reference.schwarz import schwarz_estimate, schwarz_mask
+from fastphase.reference.sideband import Sideband, find_sideband
 from fastphase.reference.solver import retrieve, steihaug
 from fastphase.reference.transforms import cepstrum, measure, resample
 from fastphase.reference.unfolding import unfold
@@ -14,11 +21,17 @@ from fastphase.reference.winding import winding_number, winding_scores
 __all__ = [
     "Objective",
     "OverlapPreconditioner",
+    "Sideband",
+    "angular_spectrum",
     "audition",
     "cepstrum",
+    "direct_field",
+    "find_sideband",
     "fit_gain",
+    "fresnel_transform",
     "measure",
     "project",
+    "refined_field",
     "resample",
     "retrieve",
     "schwarz_estimate",

@@ -52,7 +52,7 @@ def separated_support(y: Array) -> Mask:
     box = np.array([(m + 1) // 2 for m in y.shape])
     energy = np.abs(crop(lags, tuple(2 * box - 1), tuple(box - 1))) ** 2
     for axis in range(y.ndim):
-        energy = sum(np.roll(energy, step, axis) for step in range(-_BLUR, _BLUR + 1))
+        energy = np.sum([np.roll(energy, step, axis) for step in range(-_BLUR, _BLUR + 1)], axis=0)
 
     bar = max(12 * np.quantile(energy, 0.3), 1e-6 * energy.max())
 
