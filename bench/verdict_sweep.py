@@ -31,7 +31,10 @@ def trial(seed: int) -> Outcome:
     case = make_case(seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CenterWarning)
-        result = retrieve(case.y, case.support, threads=1, **case.options)
+        try:
+            result = retrieve(case.y, case.support, threads=1, **case.options)
+        except ValueError:  # A defect can leave a frame with no light.
+            return Outcome(seed, case.kind, case.strength, case.photons, case.defect, False, 0)
     estimate = max(result.error_estimate, EXACT / MARGIN if result.status == "exact" else 0)
     ratio = case.error(result.x) / estimate
     return Outcome(seed, case.kind, case.strength, case.photons, case.defect, result.trusted, ratio)
