@@ -26,6 +26,8 @@ constexpr double kMostLastingCost = 0.05;
 // Light from outside the support is not white: it gathers at the outer lags, which are all that fix
 // the weak directions. Much more than this, and the prior's own bias would feed it.
 constexpr double kMisfitFocus = 6;
+// With more of the energy than this in the rest, no direction is singled out in that way.
+constexpr double kMostRestOfSpot = 0.3;
 // The noise that the prior was set for is settled once it is within this factor of what is left.
 constexpr double kSettledNoise = 1.3;
 
@@ -112,7 +114,8 @@ double TrustRegion::lasting_noise_cost() const {
   const double lasting = now_.fit.weighted_misfit * last_fall_ * last_fall_;
   if (!(lasting > goal_.most_noise_misfit)) return goal_.noise_cost;
   const double most = std::max(goal_.noise_cost, kMostLastingCost * goal_.expected_rest);
-  const double focus = now_.weakness.directions > 0 ? kMisfitFocus : 1;
+  const bool beside_spot = now_.weakness.directions > 0 && goal_.expected_rest < kMostRestOfSpot;
+  const double focus = beside_spot ? kMisfitFocus : 1;
   const double felt = lasting + ((focus - 1) * (lasting - goal_.most_noise_misfit));
   return std::min(goal_.noise_cost * felt / goal_.noise_misfit, most);
 }

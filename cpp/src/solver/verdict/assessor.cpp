@@ -158,6 +158,8 @@ Need Assessor::need() {
   if (!fit.goal.noisy()) return Need::Anything;
   if (context_->options.starts && !lacks_callers_starts()) return Need::Nothing;
 
+  // Starts can share a wrong minimum, and true counts that nothing distorts can be fitted.
+  if (!fit.fits() && fit.noise.counts_photons() && diagnosis().advice.empty()) return Need::Anything;
   const double apart = spread().value_or(std::numeric_limits<double>::infinity());
   const bool two_fit = ranked_.size() > 1 && ranked_[1].candidate.fits() && std::isfinite(apart);
   // More starts cannot reconcile two that fit and differ.

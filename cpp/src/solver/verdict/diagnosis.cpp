@@ -15,6 +15,7 @@ constexpr double kQuickShare = 0.2;
 // A distortion must account for this share of a misfit above the noise. Any pattern matches a
 // little of a misfit that has another cause.
 constexpr double kLeastExplained = 0.15;
+constexpr double kNearlyAll = 0.9;
 // The prior biases a distortion's size by about the noise's own error, so a smaller one is none.
 constexpr double kLeastOverNoise = 1.5;
 // CG finds how much of a pattern a fit can absorb.
@@ -101,6 +102,15 @@ void name_distortion(const Context& context, const Finding& found, double level,
   }
 }
 
+/// A fit that strains after light from outside its support makes a |rest|^2 which y does not have.
+/// So does a negative offset, but that leaves negative pixels, or is all of the misfit.
+bool is_strained_fit(const Context& context, const Finding& found, double level,
+                     double beyond_noise) {
+  return found.kind == Distortion::Offset && found.amount < 0 && level > 0 &&
+         found.gain < kNearlyAll * beyond_noise &&
+         context.backend.inspector().extremes(context.y).least >= 0;
+}
+
 void look_for_distortion(const Context& context, const Candidate& fit, const Inspection& inspection,
                          Diagnosis& diagnosis) {
   const double noise = mean_misfit(context, fit);
@@ -117,9 +127,10 @@ void look_for_distortion(const Context& context, const Candidate& fit, const Ins
   if (!(found.gain > needed) || found.error < kLeastOverNoise * noise_error(fit)) {
     return;
   }
+  diagnosis.explains_misfit = level > 0 && found.gain > 0.5 * beyond_noise;
+  if (is_strained_fit(context, found, level, beyond_noise)) return;
   name_distortion(context, found, level, diagnosis);
   diagnosis.error = found.error;
-  diagnosis.explains_misfit = level > 0 && found.gain > 0.5 * beyond_noise;
   // On clean data the cure gives an exact result, so nothing less will do.
   if (!fit.goal.noisy() && found.kind != Distortion::Blur) diagnosis.rules_out_trust = true;
 }
@@ -232,7 +243,7 @@ Diagnosis diagnose(const Context& context, SpotFinder& finder, const Candidate& 
   }
   const bool plain = linear && !fit.estimate.wide_reference && fit.fits();
   if (!plain && !fit.attempt.tighten) look_at_reference(context, diagnosis);
-  if (!fit.fits() && !diagnosis.rules_out_trust && !diagnosis.explains_misfit) {
+  if (!fit.fits() && !diagnosis.rules_out_trust && !(diagnosis.explains_misfit && diagnosis.error > 0)) {
     look_at_extent(context, finder, fit, diagnosis);
   }
   if (diagnosis.advice.empty()) look_at_sampling(context, fit, diagnosis);
