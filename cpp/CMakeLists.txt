@@ -4,6 +4,7 @@ add_library(fastphase_solver OBJECT
   src/core/machine.cpp
   src/core/option_table.cpp
   src/core/problem.cpp
+  src/core/thread_pool.cpp
   src/solver/attempt.cpp
   src/solver/defects/outliers.cpp
   src/solver/defects/screening.cpp
@@ -18,12 +19,20 @@ add_library(fastphase_solver OBJECT
   src/solver/methods/unveiling.cpp
   src/solver/methods/wirtinger_flow.cpp
   src/solver/noise_model.cpp
+  src/solver/patterns/center.cpp
+  src/solver/patterns/consensus.cpp
+  src/solver/patterns/fringes.cpp
+  src/solver/patterns/level.cpp
+  src/solver/patterns/rig.cpp
+  src/solver/patterns/survey.cpp
+  src/solver/patterns/transfer.cpp
   src/solver/placement.cpp
   src/solver/policy.cpp
   src/solver/references/autocorrelation.cpp
   src/solver/references/layout.cpp
   src/solver/references/profile_fit.cpp
   src/solver/references/shapes.cpp
+  src/solver/report.cpp
   src/solver/sites.cpp
   src/solver/solve.cpp
   src/solver/starts.cpp
@@ -41,8 +50,14 @@ add_library(fastphase_cpu OBJECT
   src/cpu/line_fft.cpp
   src/cpu/pipeline.cpp
   src/cpu/simd.cpp
-  src/cpu/thread_pool.cpp)
+  src/cpu/wide_fft.cpp)
 fastphase_configure(fastphase_cpu)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm")
+  target_sources(fastphase_cpu PRIVATE src/cpu/wide_passes.cpp)
+  target_compile_definitions(fastphase_cpu PRIVATE FASTPHASE_WIDE_FFT)
+  set_source_files_properties(src/cpu/wide_passes.cpp PROPERTIES
+    COMPILE_OPTIONS "-mavx512f;-mfma;-ffp-contract=fast" SKIP_UNITY_BUILD_INCLUSION ON)
+endif()
 
 add_library(fastphase_hologram OBJECT
   src/hologram/direct.cpp

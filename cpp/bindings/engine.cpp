@@ -60,7 +60,9 @@ class PyEngine {
   static std::unique_ptr<PyEngine> create(const Shape& y_shape, const Shape& support_shape,
                                           Handle mask, bool single, const std::string& constraint,
                                           const std::vector<double>& center, bool background,
-                                          int threads, int device, Handle reference) {
+                                          int threads, int device, Handle reference,
+                                          bool find_center, const std::string& blur,
+                                          double blur_width) {
     Support support{support_shape};
     if (!mask.is_none()) {
       const auto flags = mask.cast<py::array_t<bool, py::array::c_style>>();
@@ -71,6 +73,12 @@ class PyEngine {
                                                        {"real", Constraint::Real},
                                                        {"nonnegative", Constraint::Nonnegative}}),
                         center, background, threads};
+    options.find_center = find_center;
+    options.blur = parse<Blur>(blur, {{"none", Blur::None},
+                                      {"pixel", Blur::Pixel},
+                                      {"gaussian", Blur::Gaussian},
+                                      {"fit", Blur::Fit}});
+    options.blur_width = blur_width;
     if (!reference.is_none()) {
       const auto values = reference.cast<py::array_t<std::complex<double>, py::array::c_style>>();
       options.reference.assign(values.data(), values.data() + values.size());
@@ -112,7 +120,7 @@ class PyEngine {
 
   [[nodiscard]] py::tuple progress() const {
     const Progress now = engine_.progress();
-    return py::make_tuple(now.iteration, now.residual, now.stage);
+    return py::make_tuple(now.iteration, now.residual, now.stage, now.starts, now.agreement);
   }
 
   py::dict finish(Handle x) {
@@ -134,6 +142,11 @@ class PyEngine {
                             ? py::object(py::none())
                             : py::array_t<std::uint8_t>(static_cast<Index>(result.support.size()),
                                                         result.support.data());
+    fields["prtf"] =
+        result.prtf.empty()
+            ? py::object(py::none())
+            : py::array_t<double>(static_cast<Index>(result.prtf.size()), result.prtf.data());
+    fields["center"] = py::tuple(py::cast(result.center));
     fields["message"] = result.message;
     fields["winding"] = py::tuple(py::cast(result.winding));
     fields["history"] = py::tuple(py::cast(result.history));
@@ -145,6 +158,12 @@ class PyEngine {
     const Array out = pixels(y, single());
     const Unlocked unlocked;
     engine_.measure(in, out);
+  }
+
+  std::vector<double> center_of(Handle y, Handle valid) {
+    const Frame frame{pixels(y), flags(valid), {}};
+    const Unlocked unlocked;
+    return engine_.center_of(frame.y, frame.valid);
   }
 
   Shape find_spot(Handle y, Handle valid, const std::string& search) {
@@ -258,6 +277,7 @@ void bind_engine(py::module_& module) {
       .def("progress", &PyEngine::progress)
       .def("finish", &PyEngine::finish)
       .def("measure", &PyEngine::measure)
+      .def("center_of", &PyEngine::center_of)
       .def("find_spot", &PyEngine::find_spot)
       .def("estimate", &PyEngine::estimate)
       .def("resample", &PyEngine::resample)

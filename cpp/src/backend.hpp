@@ -40,6 +40,9 @@ class Measurement : public Component {
   /// Copies on the host, in the caller's order; y in the caller's units. For frames with defects.
   virtual std::vector<double> fetch(const Observation& y) = 0;
   virtual std::vector<double> fetch(const PixelMap& map) = 0;
+  virtual std::vector<double> fetch(const Residual& residual) = 0;
+  /// At each s, the correlation of y's deviations from its mean with their reflection p -> s - p.
+  virtual PixelMap symmetry(const Observation& y) = 0;
 };
 
 /// The factor that turns a Variance into the variance found at lags that hold no signal.
@@ -178,8 +181,10 @@ class Estimates : public Component {
 
 class Comparison : public Component {
  public:
-  /// The least squared distance over the global phase, the twin and any shift, fractions included.
-  virtual double distance2(const Estimate& a, const Estimate& b) = 0;
+  /// Over the global phase, the twin and any shift, fractions included.
+  virtual Alignment align(const Estimate& x, const Estimate& onto) = 0;
+  /// x so moved, in the box of `layout`, whose support it may overrun.
+  virtual Estimate moved(const Estimate& x, const Alignment& alignment, Estimate layout) = 0;
 };
 
 /// The vector space that conjugate gradients work in.
@@ -230,10 +235,15 @@ class Projections : public Component {
   /// that the projection onto y gives.
   virtual Field step(const Observation& y, Field field, Method method, double feedback,
                      double follow) = 0;
+  /// As many steps, with no held element, and the estimate of the last alone.
+  virtual Field run(const Observation& y, Field field, Method method, double feedback,
+                    Index steps) = 0;
   /// Shrinkwrap: the support becomes where the blurred object, or before the first step the
   /// autocorrelation, exceeds a share of its peak.
   virtual Field shrink_support(const Observation& y, Field field, double blur,
                                double threshold) = 0;
+  /// The same, keeping this many of the largest elements.
+  virtual Field shrink_to_area(const Observation& y, Field field, double blur, Index area) = 0;
 };
 
 /// Finds the half of an object that a spot near its middle hides.

@@ -13,7 +13,7 @@ struct fastphase_plan {
   fastphase::Plan plan;
   fastphase::Options options;
   std::optional<fastphase::Result> result;
-  // What the plan was made from, since a reference changes its geometry.
+  // What the plan was made from, since a reference or a blur makes it anew.
   fastphase::Shape y_shape;
   fastphase::Support support;
   fastphase::PlanOptions plan_options;
@@ -28,7 +28,7 @@ using fastphase::c_errors::last_error;
 using fastphase::c_errors::required;
 
 constexpr int kMostAxes = 64;
-constexpr int kAllFlags = 15;
+constexpr int kAllFlags = 31;
 
 Shape shape_from(int rank, const std::int64_t* lengths, const char* name) {
   whole_number(rank, 1, kMostAxes, "rank");
@@ -44,6 +44,11 @@ const fastphase::Result& result_of(const fastphase_plan* plan) {
 std::int64_t elements_of(const fastphase_plan& plan) {
   const Shape& shape = plan.plan.object_shape();
   return std::accumulate(shape.begin(), shape.end(), std::int64_t{1}, std::multiplies<>());
+}
+
+void rebuild(fastphase_plan& plan, fastphase::PlanOptions options) {
+  plan.plan = fastphase::Plan(plan.y_shape, plan.support, options);
+  plan.plan_options = std::move(options);
 }
 
 template <class Real>
@@ -71,6 +76,7 @@ int fastphase_plan_create(int rank, const int64_t* y_shape, const int64_t* x_sha
     if (has(FASTPHASE_REAL)) options.constraint = fastphase::Constraint::Real;
     if (has(FASTPHASE_NONNEGATIVE)) options.constraint = fastphase::Constraint::Nonnegative;
     options.fit_background = has(FASTPHASE_FIT_BACKGROUND);
+    options.find_center = has(FASTPHASE_FIND_CENTER);
     options.threads = threads;
     if (center != nullptr) options.center.assign(center, center + rank);
 
@@ -105,11 +111,21 @@ int fastphase_set_winding(fastphase_plan* plan, const int64_t* winding) {
 int fastphase_set_reference(fastphase_plan* plan, const double* reference) {
   return guarded([&] {
     fastphase::PlanOptions options = required(plan, "plan").plan_options;
+    options.reference.clear();
     if (reference != nullptr) {
       const auto* values = reinterpret_cast<const std::complex<double>*>(reference);
       options.reference.assign(values, values + elements_of(*plan));
     }
-    plan->plan = fastphase::Plan(plan->y_shape, plan->support, options);
+    rebuild(*plan, std::move(options));
+  });
+}
+
+int fastphase_set_blur(fastphase_plan* plan, int kind, double width) {
+  return guarded([&] {
+    fastphase::PlanOptions options = required(plan, "plan").plan_options;
+    options.blur = static_cast<fastphase::Blur>(whole_number(kind, 0, FASTPHASE_BLUR_FIT, "kind"));
+    options.blur_width = width;
+    rebuild(*plan, std::move(options));
   });
 }
 
@@ -157,6 +173,20 @@ int fastphase_get_support(const fastphase_plan* plan, uint8_t* support) {
     const auto& used = result_of(plan).support;
     std::fill_n(&required(support, "support"), elements_of(*plan), 1);
     std::copy(used.begin(), used.end(), support);
+  });
+}
+
+int fastphase_get_center(const fastphase_plan* plan, double* center) {
+  return guarded([&] {
+    const auto& found = result_of(plan).center;
+    std::copy(found.begin(), found.end(), &required(center, "center"));
+  });
+}
+
+int fastphase_get_prtf(const fastphase_plan* plan, double* prtf) {
+  return guarded([&] {
+    const auto& found = result_of(plan).prtf;
+    if (!found.empty()) std::copy(found.begin(), found.end(), &required(prtf, "prtf"));
   });
 }
 

@@ -9,6 +9,7 @@
 #include <complex>
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "core/dims.hpp"
@@ -75,6 +76,9 @@ struct Estimate {
   Block values;  ///< With the pedestal off the anchor.
   double pedestal = 0;
   double background = 0;
+  double blur = 0;  ///< The variance of the camera's Gaussian blur, in its pixels.
+  /// Between kernels only: the values are lags, whose transform is the intensity itself.
+  bool is_autocorrelation = false;
   Block roles;    ///< A Role for each element. Null: all are in the support.
   Block profile;  ///< The held elements' values, of norm 1 and real at the anchor; or null.
   bool wide_reference = false;  ///< False: the reference is the anchor alone, a bright element.
@@ -114,12 +118,20 @@ struct Fit {
   double misfit = 0;           ///< The sum of squared residuals.
   double rest_energy = 0;
   double background = 0;  ///< The estimate's or, if it is fitted, the best for its object.
+  double blur = 0;        ///< Likewise.
 };
 
 /// norm(model - y) / norm(y).
 inline double relative_residual(const Fit& fit, const Observation& y) {
   return std::sqrt(fit.misfit / (y.mean_square * static_cast<double>(y.measured)));
 }
+
+/// A parameter that is set to its best value at every x, which takes coupling coupling^T /
+/// curvature off the Hessian.
+struct Eliminated {
+  Vector coupling;
+  double curvature = 1;
+};
 
 /// The Gauss-Newton model of a loss about an estimate.
 struct Linearization {
@@ -128,12 +140,10 @@ struct Linearization {
   Fit fit;
   Vector descent;  ///< Minus the gradient.
   double descent_norm2 = 0;
-  Block field;    ///< X sqrt(2 w), which is all that a product needs.
-  Block movable;  ///< Under positivity, which elements may move.
-  /// A fitted background is eliminated, which takes coupling coupling^T / curvature off the
-  /// Hessian.
-  Vector background_coupling;
-  double background_curvature = 1;
+  Block field;            ///< X sqrt(2 w), which is all that a product needs.
+  Block movable;          ///< Under positivity, which elements may move.
+  Block unblurred_field;  ///< Under a blur this is X, and `field` is sqrt(2 w).
+  std::vector<Eliminated> eliminated;
 };
 
 struct Weakness {
@@ -210,6 +220,16 @@ struct Draft {
   Dims box;
   std::vector<std::uint8_t> roles;
   std::vector<std::complex<double>> values;
+  std::optional<double> blur{};  ///< Unset: the problem's.
+};
+
+/// What brings one object onto another: the twin, then a shift, then a global phase.
+struct Alignment {
+  bool twin = false;
+  std::array<double, kMaxRank> shift{};
+  std::complex<double> turn = 1;
+  double distance2 = 0;    ///< What is left between them.
+  double correlation = 0;  ///< Their inner product over their norms.
 };
 
 }  // namespace fastphase

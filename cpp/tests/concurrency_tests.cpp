@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <future>
 
-#include "cpu/thread_pool.hpp"
+#include "core/thread_pool.hpp"
 #include "testing.hpp"
 
 using testing::Case;
@@ -12,7 +12,7 @@ using testing::Object;
 using testing::solved;
 
 TEST(the_pool_runs_each_task_once) {
-  fastphase::cpu::ThreadPool pool(4);
+  fastphase::ThreadPool pool(4);
   for (int round = 0; round < 2000; ++round) {
     std::vector<int> runs(round % 37);
     pool.run(round % 37, [&](fastphase::Index task, int /*worker*/) { ++runs[task]; });

@@ -8,7 +8,7 @@ from fastphase._internal.compare import align, relative_error
 from fastphase._internal.engines import clear_cache
 from fastphase._internal.illumination import design_illumination, retrieve_illuminated
 from fastphase._internal.objective import Objective
-from fastphase._internal.parts import measure, schwarz_estimate, winding_number
+from fastphase._internal.parts import find_center, measure, schwarz_estimate, winding_number
 from fastphase._internal.plan import Plan
 from fastphase._internal.result import CenterWarning, Progress, Result, Status
 
@@ -24,6 +24,7 @@ __all__ = [
     "align",
     "clear_cache",
     "design_illumination",
+    "find_center",
     "measure",
     "relative_error",
     "retrieve",

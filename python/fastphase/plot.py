@@ -14,7 +14,7 @@ from fastphase._internal import arguments
 from fastphase._internal.extras import require
 from fastphase._internal.frame import frame_with_nans
 from fastphase._internal.result import Result
-from fastphase._internal.types import Array, Center
+from fastphase._internal.types import Array, Blur, Center
 from fastphase.io._series import PathLike
 from fastphase.io._writing import atomic
 from fastphase.reference.transforms import embed
@@ -24,17 +24,19 @@ __all__ = ["far_field_phase", "figure", "hologram_figure", "save"]
 _PHASE = {"cmap": "twilight", "vmin": -np.pi, "vmax": np.pi}
 _STATUS_COLORS = {"ambiguous": "darkorange", "failed": "firebrick"}
 _MOST_POINTS = 4000
+# Below this share of the bright parts' amplitude, a phase is mostly noise.
+_LEAST_AMPLITUDE = 0.1
 _UNITS = (("m", 1.0), ("mm", 1e-3), ("\N{MICRO SIGN}m", 1e-6), ("nm", 1e-9))
 
 
-def far_field_phase(result: Result, shape: tuple[int, ...], center: Center = "corner") -> Array:
+def far_field_phase(result: Result, shape: tuple[int, ...], center: Center | None = None) -> Array:
     """Return the phase of the wave at the camera, laid out as ``y`` is.
 
     The tilt that the bright element's position adds is taken out. For an off-axis hologram it
     includes the reference wave; :mod:`fastphase.hologram` gives the sample's own phase.
     """
     x = _object_within(result, shape)
-    origin = arguments.center_coordinates(center, shape) or (0,) * x.ndim
+    origin = _origin(result, center, shape)
     turns = [
         c * (np.arange(n) - w) / m
         for c, n, w, m in zip(origin, x.shape, result.winding, shape, strict=True)
@@ -48,30 +50,36 @@ def figure(
     y: ArrayLike,
     *,
     valid: ArrayLike | None = None,
-    center: Center = "corner",
+    center: Center | None = None,
     far_field: bool = False,
     title: str = "",
     pixel_size: Sequence[float] | None = None,
+    blur: Blur = None,
 ) -> Any:
     """Return a matplotlib figure of a result and the ``y`` it came from.
 
-    Objects of three or more dimensions are shown by three central slices. ``far_field`` adds the
-    retrieved phase at the camera. ``pixel_size``, the sides of an element in metres, puts a scale
-    on a two-dimensional object.
+    The object is cropped to its support, and in three or more dimensions shown by three central
+    slices. ``far_field`` adds the retrieved phase at the camera. ``pixel_size``, the sides of an
+    element in metres, puts a scale on a two-dimensional object. ``center`` and ``blur`` are by
+    default the result's own, which does not record ``blur="pixel"``.
     """
     data = frame_with_nans(y, valid)
     data[np.isinf(data)] = np.nan
     x = _object_within(result, data.shape)
-    origin = arguments.center_coordinates(center, data.shape) or (0,) * data.ndim
-    fit = reference.measure(x, data.shape, origin) + result.background
+    origin = _origin(result, center, data.shape)
+    fit = reference.measure(x, data.shape, origin)
+    fit = reference.blurred(fit, "pixel" if blur == "pixel" else result.blur) + result.background
     rest = np.abs(x)
     rest[result.winding] = 0
     ceiling = np.quantile(rest[rest > 0], 0.995) if rest.any() else None
 
+    window = _window(x)
+    shown = x[window]
+    dark = np.abs(shown) <= _LEAST_AMPLITUDE * (ceiling or 0)
     panels: list[tuple[str, Array, dict[str, Any]]] = []
     for name, values, style in (
-        ("amplitude", np.abs(x), {"cmap": "gray", "vmin": 0, "vmax": ceiling}),
-        ("phase", np.where(x == 0, np.nan, np.angle(x)), _PHASE),
+        ("amplitude", np.abs(shown), {"cmap": "gray", "vmin": 0, "vmax": ceiling}),
+        ("phase", np.where(dark, np.nan, np.angle(shown)), _PHASE),
     ):
         panels += [(name + where, view, style) for where, view in _views(values)]
     if far_field:
@@ -84,7 +92,13 @@ def figure(
     )
     places = (sheet.add_subplot(rows, 3, number + 1) for number in range(3 * rows))
     for number, (name, values, style) in enumerate(panels):
-        _show(next(places), name, values, style, pixel_size if number < 2 and x.ndim == 2 else None)
+        axes, of_plane = next(places), number < 2 and x.ndim == 2
+        _show(axes, name, values, style, pixel_size if of_plane else None)
+        if of_plane and values.ndim == 2 and not pixel_size:
+            down, across = window
+            axes.images[0].set_extent(
+                np.array([across.start, across.stop, down.stop, down.start]) - 0.5
+            )
     # A hologram is an image as it stands; a diffraction pattern is easier to read centred.
     shift = [0 if far_field else m // 2 - round(c) for m, c in zip(data.shape, origin, strict=True)]
     measured, modelled = (_views(np.roll(a, shift, range(a.ndim)))[0][1] for a in (data, fit))
@@ -94,7 +108,10 @@ def figure(
         reach = (np.quantile(misfit, 0.99) or None) if misfit.size else None
         style = {"cmap": "RdBu_r", "vmin": reach and -reach, "vmax": reach}
         _show(next(places), "data minus fit", measured - modelled, style)
-    _show_agreement(next(places), data, fit)
+    if result.prtf is None:
+        _show_agreement(next(places), data, fit)
+    else:
+        _show_transfer(next(places), result.prtf, result.resolution, pixel_size)
     _show_convergence(next(places), result)
     return _headed(sheet, title, result)
 
@@ -174,6 +191,22 @@ def _object_within(result: Result, shape: tuple[int, ...]) -> Array:
     return x
 
 
+def _origin(result: Result, center: Center | None, shape: tuple[int, ...]) -> tuple[float, ...]:
+    if center is None or arguments.is_auto(center):
+        return result.center or (0,) * len(shape)
+    return arguments.center_coordinates(center, shape) or (0,) * len(shape)
+
+
+def _window(x: Array) -> tuple[slice, ...]:
+    """Where the object is, with a margin of an eighth."""
+    box = arguments.bounding_box(x) if x.any() else tuple(slice(0, n) for n in x.shape)
+    margins = [2 + (part.stop - part.start) // 8 for part in box]
+    return tuple(
+        slice(max(part.start - margin, 0), min(part.stop + margin, n))
+        for part, margin, n in zip(box, margins, x.shape, strict=True)
+    )
+
+
 def _views(values: Array) -> list[tuple[str, Array]]:
     """The array itself, or its central slice across each of its last three axes."""
     values = np.atleast_1d(values.squeeze())
@@ -196,7 +229,7 @@ def _show(
     axes.figure.colorbar(image, ax=axes, shrink=0.85)
     if sides:
         height, width = np.multiply(sides, values.shape)
-        unit, size = next((unit for unit in _UNITS if width >= 2 * unit[1]), _UNITS[-1])
+        unit, size = _unit_for(width)
         image.set_extent((0, width / size, height / size, 0))
         axes.set_xlabel(unit)
 
@@ -228,6 +261,22 @@ def _show_agreement(axes: Any, data: Array, fit: Array) -> None:
     if modelled.min() > 0 and modelled.max() > 100 * np.median(modelled):
         axes.set(xscale="log", yscale="log")
     axes.set(title="data against fit", xlabel="fitted intensity", ylabel="measured intensity")
+
+
+def _show_transfer(
+    axes: Any, prtf: Array, resolution: float, sides: Sequence[float] | None
+) -> None:
+    axes.plot(np.linspace(0, 0.5, len(prtf)), prtf)
+    axes.axhline(1 / np.e, color="black", linewidth=0.6)
+    period = f"{resolution:.3g} elements"
+    if sides:
+        unit, size = _unit_for(2 * resolution * max(sides))
+        period = f"{resolution * max(sides) / size:.3g} {unit}"
+    axes.set(title=f"PRTF: a full period of {period}", xlabel="cycles an element", ylim=(0, 1.05))
+
+
+def _unit_for(width: float) -> tuple[str, float]:
+    return next((unit for unit in _UNITS if width >= 2 * unit[1]), _UNITS[-1])
 
 
 def _show_convergence(axes: Any, result: Result) -> None:

@@ -27,7 +27,8 @@ enum {
   FASTPHASE_SINGLE_PRECISION = 1,
   FASTPHASE_REAL = 2,
   FASTPHASE_NONNEGATIVE = 4,
-  FASTPHASE_FIT_BACKGROUND = 8
+  FASTPHASE_FIT_BACKGROUND = 8,
+  FASTPHASE_FIND_CENTER = 16
 };
 
 /* Keys for fastphase_set. */
@@ -54,7 +55,18 @@ enum {
   FASTPHASE_RESULT_TRUSTED = 7, /* 1 or 0 */
   FASTPHASE_RESULT_MISFIT = 8,
   FASTPHASE_RESULT_AGREEMENT = 9,
-  FASTPHASE_RESULT_OUTLIERS = 10 /* how many */
+  FASTPHASE_RESULT_OUTLIERS = 10, /* how many */
+  FASTPHASE_RESULT_BLUR = 11,
+  FASTPHASE_RESULT_RESOLUTION = 12,
+  FASTPHASE_RESULT_SHELLS = 13 /* how many values the PRTF has */
+};
+
+/* Kinds for fastphase_set_blur. */
+enum {
+  FASTPHASE_BLUR_NONE = 0,
+  FASTPHASE_BLUR_PIXEL = 1,
+  FASTPHASE_BLUR_GAUSSIAN = 2,
+  FASTPHASE_BLUR_FIT = 3
 };
 
 /* The values of FASTPHASE_RESULT_STATUS. */
@@ -82,6 +94,8 @@ FASTPHASE_API int fastphase_set(fastphase_plan* plan, int key, double value);
 FASTPHASE_API int fastphase_set_winding(fastphase_plan* plan, const int64_t* winding);
 /* Complex and shaped like x, or null for none. This builds the plan's workspace again. */
 FASTPHASE_API int fastphase_set_reference(fastphase_plan* plan, const double* reference);
+/* `width` is a Gaussian's, in pixels. This too builds the workspace again. */
+FASTPHASE_API int fastphase_set_blur(fastphase_plan* plan, int kind, double width);
 FASTPHASE_API int fastphase_set_callback(fastphase_plan* plan, fastphase_callback callback,
                                          void* user_data);
 
@@ -98,6 +112,9 @@ FASTPHASE_API int fastphase_get_winding(const fastphase_plan* plan, int64_t* win
 FASTPHASE_API int fastphase_get_outliers(const fastphase_plan* plan, int64_t* indices);
 /* Shaped like x: 1 where x was allowed to be non-zero. */
 FASTPHASE_API int fastphase_get_support(const fastphase_plan* plan, uint8_t* support);
+FASTPHASE_API int fastphase_get_center(const fastphase_plan* plan, double* center);
+/* Writes FASTPHASE_RESULT_SHELLS values. */
+FASTPHASE_API int fastphase_get_prtf(const fastphase_plan* plan, double* prtf);
 FASTPHASE_API const char* fastphase_get_message(const fastphase_plan* plan);
 
 FASTPHASE_API int fastphase_measure(int rank, const int64_t* x_shape, const double* x,

@@ -24,6 +24,7 @@ enum class Precision : std::uint8_t { Double, Single };
 enum class Constraint : std::uint8_t { None, Real, Nonnegative };
 enum class Noise : std::uint8_t { Auto, None, Gaussian, Poisson };
 enum class Method : std::uint8_t { Auto, TrustRegion, ErrorReduction, Hio, Raar, WirtingerFlow };
+enum class Blur : std::uint8_t { None, Pixel, Gaussian, Fit };
 enum class Status : std::uint8_t { Exact, NoiseLimited, Ambiguous, Failed };
 
 /// Where the object may be non-zero.
@@ -42,12 +43,19 @@ struct PlanOptions {
   /// Shaped like x, non-zero where the reference is, and known up to one complex factor. Elements
   /// outside the support are held; those inside it are a first guess. Empty: none is given.
   std::vector<std::complex<double>> reference{};
+  bool find_center = false;  ///< Find `center` on each frame, from its symmetry.
+  /// What blurs y: a pixel's area, a Gaussian of `blur_width`, or one whose width is fitted.
+  Blur blur = Blur::None;
+  double blur_width = 0;  ///< The Gaussian's standard deviation, in pixels.
 };
 
 struct Progress {
   std::int64_t iteration = 0;
-  double residual = 0;     ///< As Result::residual, at the current iterate.
-  const char* stage = "";  ///< "refine", "unveil", "unfold", "er", "hio", "raar" or "wirtinger".
+  double residual = 0;  ///< As Result::residual, at the current iterate.
+  /// "refine", "unveil", "unfold", "er", "hio", "raar", "wirtinger", "shrinkwrap" or "sharpen".
+  const char* stage = "";
+  std::int64_t starts = 1;                                      ///< How many run side by side...
+  double agreement = std::numeric_limits<double>::quiet_NaN();  ///< ...and how well they agree.
 };
 
 /// What may change from frame to frame.
@@ -86,6 +94,13 @@ struct Result {
   std::vector<std::int64_t> outliers{};  ///< The flat indices of y's pixels that were found bad.
   /// Shaped like x, and non-zero where x was allowed to be. Empty: all of it.
   std::vector<std::uint8_t> support{};
+  std::vector<double> center{};  ///< Where zero frequency lies in y, as given or found.
+  double blur = 0;               ///< The Gaussian blur's width in pixels, as given or fitted.
+  /// The phase-retrieval transfer function, on even shells from 0 to 0.5 cycles an element. Empty
+  /// unless several starts were compared.
+  std::vector<double> prtf{};
+  /// The period, in elements, at which that first falls below 1 / e; or NaN.
+  double resolution = std::numeric_limits<double>::quiet_NaN();
 
   [[nodiscard]] bool converged() const { return status != Status::Failed; }
   [[nodiscard]] bool trusted() const {

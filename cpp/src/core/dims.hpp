@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstdint>
+#include <initializer_list>
 
 #include "core/portable.hpp"
 
@@ -25,6 +26,15 @@ FP_INLINE constexpr T larger(T a, T b) {
 FP_INLINE constexpr Index ceil_div(Index a, Index b) { return (a + b - 1) / b; }
 
 FP_INLINE constexpr Index wrap(Index a, Index period) { return ((a % period) + period) % period; }
+
+/// The next length among those that FFTs are fastest at: 2^k, 5 * 2^k and 3 * 2^k.
+inline Index fast_length(Index at_least) {
+  for (Index power = 4;; power *= 2) {
+    for (const Index length : {power, power * 5 / 4, power * 3 / 2}) {
+      if (length >= at_least) return length;
+    }
+  }
+}
 
 struct Dims {
   int rank = 0;

@@ -14,6 +14,8 @@ namespace {
 // FFTW's and cuFFT's one-dimensional plans take an int.
 constexpr Index kMaxAxisLength = Index{1} << 30U;
 constexpr double kMaxPixels = 0x1p44;
+// In pixels. A fit that wants more is washing out speckle that it cannot explain.
+constexpr double kWidestBlur = 3;
 
 void require(bool condition, const std::string& message) {
   if (!condition) throw std::invalid_argument(message);
@@ -86,7 +88,10 @@ Problem::Problem(const Shape& y_shape, const Support& support, const PlanOptions
   Shape extent(y_shape.size(), 1);
   for (int axis = 0; axis < box.rank; ++axis) extent[axes[axis]] = box[axis];
   check_oversampling(extent, y_shape);
-  place_center();
+  require(!options.find_center || options.center.empty(),
+          "center is both given and to be found; drop one of them");
+  place_center(options.center);
+  check_blur();
 }
 
 Problem Problem::for_measuring(const Shape& y_shape, const Shape& x_shape, int threads) {
@@ -175,7 +180,26 @@ void Problem::add_reference(const std::vector<std::uint8_t>& canvas_mask) {
   }
 }
 
-void Problem::place_center() {
+void Problem::check_blur() {
+  if (options.blur != Blur::Gaussian) {
+    options.blur_width = 0;
+    return;
+  }
+  require(options.blur_width >= 0 && std::isfinite(options.blur_width),
+          "blur is " + to_text(options.blur_width) + "; give a width in pixels, of 0 or more");
+  if (options.blur_width == 0) options.blur = Blur::None;
+}
+
+double Problem::first_blur() const { return options.blur_width * options.blur_width; }
+
+double Problem::widest_blur() const {
+  return std::pow(kWidestBlur * *std::max_element(binning.begin(), binning.end()), 2);
+}
+
+void Problem::place_center(const std::vector<double>& coordinates) {
+  options.center = coordinates;
+  center = filled(grid.rank, 0);
+  center_fraction = {};
   if (options.center.empty()) return;
   require(options.center.size() == object_shape.size(),
           "center has " + std::to_string(options.center.size()) + " coordinates but y has " +

@@ -25,6 +25,15 @@ struct Problem {
 
   [[nodiscard]] bool allows(const Dims& position_in_box) const;
   [[nodiscard]] bool has_fractional_center() const;
+  [[nodiscard]] bool is_blurred() const { return options.blur != Blur::None; }
+  /// A Gaussian blur can make the outer lags look empty.
+  [[nodiscard]] bool dims_far_lags() const { return is_blurred() && options.blur != Blur::Pixel; }
+  /// The variance of the Gaussian blur to start from, and the most that a fit may make it.
+  [[nodiscard]] double first_blur() const;
+  [[nodiscard]] double widest_blur() const;
+
+  /// Takes coordinates in the caller's y; none for the corner.
+  void place_center(const std::vector<double>& coordinates);
 
   PlanOptions options;
   Shape object_shape;                              ///< The shape of x as the caller sees it.
@@ -35,7 +44,9 @@ struct Problem {
   Dims box_offset;                                 ///< ...and where it starts in x.
   Dims center;                                     ///< The pixel of y nearest to zero frequency...
   std::array<double, kMaxRank> center_fraction{};  ///< ...and how far beyond it that lies.
-  std::vector<std::uint8_t> mask;                  ///< Over the box. Empty: all of it.
+  /// How many of the camera's pixels one of y spans.
+  std::array<double, kMaxRank> binning{1, 1, 1, 1, 1, 1, 1, 1};
+  std::vector<std::uint8_t> mask;  ///< Over the box. Empty: all of it.
   /// Over the box, if the caller has given a reference, which the mask then includes.
   std::vector<std::complex<double>> reference;
   std::vector<std::uint8_t> held;  ///< Its elements that lie outside the caller's support.
@@ -48,7 +59,7 @@ struct Problem {
   void keep_axes(const Shape& y_shape);
   void crop_to(const std::vector<std::uint8_t>& canvas_mask);
   void add_reference(const std::vector<std::uint8_t>& canvas_mask);
-  void place_center();
+  void check_blur();
   [[nodiscard]] Dims reduced(const Shape& shape) const;
 };
 

@@ -6,9 +6,9 @@
 #include <vector>
 
 #include "core/loops.hpp"
+#include "core/thread_pool.hpp"
 #include "cpu/buffer.hpp"
 #include "cpu/simd.hpp"
-#include "cpu/thread_pool.hpp"
 
 namespace fastphase::cpu {
 

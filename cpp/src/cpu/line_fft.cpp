@@ -52,8 +52,7 @@ void stage(const Complex<Real>* in, const Complex<Real>* twiddles, Index length,
   if (parts == 4) stage<Sign>(in, twiddles, length / 4, out, std::make_index_sequence<4>());
 }
 
-}  // namespace
-
+/// Into how many interleaved parts FFTW's spectrum of a line is split.
 Index spectrum_parts(Index length) {
   constexpr Index kLongestPart = 2048;
   constexpr Index kAlignment = 8;
@@ -63,12 +62,22 @@ Index spectrum_parts(Index length) {
   return length > kLongestPart && length % (2 * kAlignment) == 0 ? 2 : 1;
 }
 
+}  // namespace
+
+Index frequency_at(Index length, Index position) {
+  if (suits_wide_fft(length)) return wide_frequency_at(length, position);
+  const Index parts = spectrum_parts(length);
+  const Index part_length = length / parts;
+  return (position / part_length) + (parts * (position % part_length));
+}
+
 template <class Real>
-LineFft<Real>::LineFft(Index length)
-    : length_(length),
-      parts_(spectrum_parts(length)),
-      forward_part_(kForward, length / parts_),
-      backward_part_(kBackward, length / parts_) {
+LineFft<Real>::LineFft(Index length) : length_(length), parts_(spectrum_parts(length)) {
+  if (suits_wide_fft(length)) {
+    wide_.emplace(length);
+    return;
+  }
+  for (const int sign : {kForward, kBackward}) part_plans_.emplace_back(sign, length / parts_);
   if (parts_ == 1) return;
   const Index part_length = length / parts_;
   Complex<Real>* twiddles = twiddles_.reserve(length);
@@ -82,21 +91,23 @@ LineFft<Real>::LineFft(Index length)
 template <class Real>
 void LineFft<Real>::forward(const Complex<Real>* in, Complex<Real>* out,
                             Complex<Real>* spare) const {
-  if (parts_ == 1) return forward_part_.execute(in, out);
+  if (wide_) return wide_->forward(in, out);
+  if (parts_ == 1) return part_plans_.front().execute(in, out);
   stage<kForward>(in, twiddles_.get(), length_, parts_, spare);
   const Index part_length = length_ / parts_;
   for (Index start = 0; start < length_; start += part_length) {
-    forward_part_.execute(spare + start, out + start);
+    part_plans_.front().execute(spare + start, out + start);
   }
 }
 
 template <class Real>
 void LineFft<Real>::backward(const Complex<Real>* in, Complex<Real>* out,
                              Complex<Real>* spare) const {
-  if (parts_ == 1) return backward_part_.execute(in, out);
+  if (wide_) return wide_->backward(in, out);
+  if (parts_ == 1) return part_plans_.back().execute(in, out);
   const Index part_length = length_ / parts_;
   for (Index start = 0; start < length_; start += part_length) {
-    backward_part_.execute(in + start, spare + start);
+    part_plans_.back().execute(in + start, spare + start);
   }
   stage<kBackward>(spare, twiddles_.get(), length_, parts_, out);
 }

@@ -1,24 +1,19 @@
 // The DFT of one line, with its spectrum left in whichever order is fastest.
 #pragma once
 
-#include "cpu/buffer.hpp"
+#include <optional>
+
 #include "cpu/fftw.hpp"
+#include "cpu/wide_fft.hpp"
 
 namespace fastphase::cpu {
 
-/// Into how many interleaved parts the spectrum of a line is split.
-Index spectrum_parts(Index length);
-
 /// The frequency that a line's spectrum holds at a position.
-inline Index frequency_at(Index length, Index position) {
-  const Index parts = spectrum_parts(length);
-  const Index part_length = length / parts;
-  return (position / part_length) + (parts * (position % part_length));
-}
+Index frequency_at(Index length, Index position);
 
 /// FFTW's estimated plans slow down twofold once a line outgrows the L1 cache, and at 3 * 2^k. We
 /// only ever work pointwise on spectra, so such a line is split into parts that FFTW is fast at,
-/// and never put back in order.
+/// and never put back in order. Where WideFft serves, it is faster still.
 template <class Real>
 class LineFft {
  public:
@@ -31,8 +26,8 @@ class LineFft {
  private:
   Index length_;
   Index parts_;
-  FftwPlan<Real> forward_part_;
-  FftwPlan<Real> backward_part_;
+  std::optional<WideFft<Real>> wide_;
+  std::vector<FftwPlan<Real>> part_plans_;  ///< Forward and backward, if there is no wide one.
   Buffer<Complex<Real>> twiddles_;
 };
 

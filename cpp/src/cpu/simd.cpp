@@ -7,7 +7,7 @@ namespace fastphase::cpu {
 namespace {
 
 InstructionSet detect() {
-#if defined(__x86_64__) && !defined(FASTPHASE_NO_DISPATCH)
+#ifdef __x86_64__
   // NOLINTNEXTLINE(concurrency-mt-unsafe): only a concurrent setenv races with this
   const char* setting = std::getenv("FASTPHASE_SIMD");
   const std::string_view cap = setting == nullptr ? "" : setting;
@@ -24,9 +24,17 @@ InstructionSet detect() {
 
 }  // namespace
 
-InstructionSet instruction_set() {
+InstructionSet widest_instruction_set() {
   static const InstructionSet detected = detect();
   return detected;
+}
+
+InstructionSet instruction_set() {
+#ifdef FASTPHASE_NO_DISPATCH
+  return InstructionSet::Baseline;
+#else
+  return widest_instruction_set();
+#endif
 }
 
 const char* name(InstructionSet set) {

@@ -19,6 +19,8 @@ namespace fastphase::cpu {
 enum class InstructionSet : std::uint8_t { Baseline, Avx2, Avx512 };
 
 /// The best this CPU has, capped by FASTPHASE_SIMD ("baseline" or "avx2").
+InstructionSet widest_instruction_set();
+/// That of the kernels, which a build may have compiled for one alone.
 InstructionSet instruction_set();
 const char* name(InstructionSet set);
 

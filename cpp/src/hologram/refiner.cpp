@@ -29,7 +29,7 @@ constexpr double kCleanCost = 5e-8;
 constexpr int kMostHalvings = 3;
 
 /// The next length that FFTW is fast at.
-Index fast_length(Index least) {
+Index smooth_length(Index least) {
   for (Index length = least + (least % 2);; length += 2) {
     Index rest = length;
     for (const Index factor : {2, 3, 5}) {
@@ -89,7 +89,7 @@ Refiner::Refiner(cpu::Device& device, const Dims& shape, const Sideband& sideban
     : device_(&device),
       shape_(shape),
       self_referenced_(self_referenced),
-      grid_(device, plane(fast_length(shape[0] + kRim), fast_length(shape[1] + kRim))),
+      grid_(device, plane(smooth_length(shape[0] + kRim), smooth_length(shape[1] + kRim))),
       box_(box_on(grid_.shape, sideband)),
       problem_(problem_on(grid_.shape, box_, sideband, device.argument())),
       padded_(grid_.shape.count(), std::numeric_limits<float>::quiet_NaN()),

@@ -1,4 +1,4 @@
-// How far apart two estimates are, beyond what y cannot tell.
+// Aligns two estimates over what y cannot tell, and says how far apart they then are.
 #pragma once
 
 #include <functional>
@@ -16,16 +16,46 @@ class ComparisonKernels final : public Comparison {
 
   explicit ComparisonKernels(Space& space) : space_(space) {}
 
-  double distance2(const Estimate& a, const Estimate& b) override {
+  Alignment align(const Estimate& x, const Estimate& onto) override {
     std::array<Block, 2> blocks;
     const Spectrum first = space_.template renew<Complex<Real>>(blocks[0], space_.pixels());
     const Spectrum second = space_.template renew<Complex<Real>>(blocks[1], space_.pixels());
-    const double energy = transform(a, first) + transform(b, second);
+    const double first_energy = transform(onto, first);
+    const double second_energy = transform(x, second);
+    Alignment best;
     double overlap = 0;
     for (const Real sign : {Real(1), Real(-1)}) {
-      overlap = larger(overlap, climb(first, second, sign, whole_shift(first, second, sign)));
+      Shift shift = whole_shift(first, second, sign);
+      const std::complex<double> found = climb(first, second, sign, shift);
+      if (!(std::abs(found) > overlap)) continue;
+      overlap = std::abs(found);
+      best = {sign < 0, shift, found / overlap};
     }
-    return larger(energy - (2 * overlap), 0.0) / static_cast<double>(space_.pixels());
+    best.distance2 = larger(first_energy + second_energy - (2 * overlap), 0.0) /
+                     static_cast<double>(space_.pixels());
+    best.correlation = overlap > 0 ? overlap / std::sqrt(first_energy * second_energy) : 0;
+    return best;
+  }
+
+  Estimate moved(const Estimate& x, const Alignment& alignment, Estimate layout) override {
+    tabulate(alignment.shift);
+    const auto by_position = phasors_.by_position();
+    const auto by_line = phasors_.by_line();
+    const auto model = forward_model<Real>(x);
+    const Real sign = alignment.twin ? -1 : 1;
+    const auto turn = cast<Real>(Complex<double>{alignment.turn.real(), alignment.turn.imag()});
+    const Complex<Real> pedestal{static_cast<Real>(layout.pedestal), 0};
+    const auto inverse = static_cast<Real>(1 / static_cast<double>(space_.pixels()));
+    space_.template transform<Real>().apply(
+        Space::values_of(x), x.box,
+        [=] FP_KERNEL(Bin bin, Complex<Real>& value) {
+          const Complex<Real> whole = model.field({value.re, value.im});
+          const Complex<Real> ramp = conj(by_position[bin.position] * by_line[bin.line]);
+          const Complex<Real> shifted = ramp * Complex<Real>{whole.re, sign * whole.im};
+          store(value, inverse * ((turn * shifted) - pedestal));
+        },
+        space_.renew(layout), layout.box);
+    return layout;
   }
 
   /// Returns the spectrum's energy.
@@ -57,47 +87,51 @@ class ComparisonKernels final : public Comparison {
     return shift;
   }
 
-  /// The magnitude of the cross-correlation at any shift.
-  double correlate(Spectrum first, Spectrum second, Real sign, const Shift& shift) {
-    const Dims& grid = space_.problem.grid;
-    const auto angle = [&](int axis, Index frequency) {
-      return 2 * math::kPi * shift[axis] * signed_cycles(frequency, grid[axis]);
-    };
-    angles_.fill(space_, 0, angle, std::plus<>());
-    const auto by_position = angles_.by_position();
-    const auto by_line = angles_.by_line();
-    const Index length = grid[0];
+  /// The cross-correlation at any shift.
+  std::complex<double> correlate(Spectrum first, Spectrum second, Real sign, const Shift& shift) {
+    tabulate(shift);
+    const auto by_position = phasors_.by_position();
+    const auto by_line = phasors_.by_line();
+    const Index length = space_.problem.grid[0];
     const auto [re, im] = space_.device.template sum_rows<2>(
         Dims{2, {space_.pixels() / length, length}}, [=] FP_KERNEL(Index line) {
           return [=](Index j) {
             const Index i = (line * length) + j;
             const Complex<Real> other{second[i].re, -sign * second[i].im};
-            const Complex<double> term =
-                cast<double>(first[i] * other) * math::phasor(by_position[j] + by_line[line]);
-            return Sums<2>{term.re, term.im};
+            const Complex<Real> term = (first[i] * other) * (by_position[j] * by_line[line]);
+            return Terms<Real, 2>{term.re, term.im};
           };
         });
-    return std::hypot(re, im);
+    return {re, im};
   }
 
  private:
+  void tabulate(const Shift& shift) {
+    const Dims& grid = space_.problem.grid;
+    const auto phasor = [&](int axis, Index frequency) {
+      const double angle = 2 * math::kPi * shift[axis] * signed_cycles(frequency, grid[axis]);
+      return cast<Real>(Complex<double>{std::cos(angle), std::sin(angle)});
+    };
+    phasors_.fill(space_, {1, 0}, phasor, std::multiplies<>());
+  }
+
   /// Fits parabolas along each axis in turn, at ever finer spacings.
-  double climb(Spectrum first, Spectrum second, Real sign, Shift shift) {
-    double best = correlate(first, second, sign, shift);
+  std::complex<double> climb(Spectrum first, Spectrum second, Real sign, Shift& shift) {
+    std::complex<double> best = correlate(first, second, sign, shift);
     for (const double spacing : {0.4, 0.05}) {
       for (int axis = 0; axis < space_.problem.grid.rank; ++axis) {
         const auto at = [&](double change) {
-          Shift moved = shift;
-          moved[axis] += change;
-          return correlate(first, second, sign, moved);
+          Shift other = shift;
+          other[axis] += change;
+          return correlate(first, second, sign, other);
         };
-        const double ahead = at(spacing);
-        const double behind = at(-spacing);
-        const double bend = (2 * best) - ahead - behind;
+        const double ahead = std::abs(at(spacing));
+        const double behind = std::abs(at(-spacing));
+        const double bend = (2 * std::abs(best)) - ahead - behind;
         if (!(bend > 0)) continue;
         const double change = std::clamp(0.5 * spacing * (ahead - behind) / bend, -1.0, 1.0);
-        const double found = at(change);
-        if (found <= best) continue;
+        const std::complex<double> found = at(change);
+        if (std::abs(found) <= std::abs(best)) continue;
         best = found;
         shift[axis] += change;
       }
@@ -106,7 +140,7 @@ class ComparisonKernels final : public Comparison {
   }
 
   Space& space_;
-  SeparableTable<Device, double> angles_;
+  SeparableTable<Device, Complex<Real>> phasors_;
 };
 
 }  // namespace fastphase::kernels

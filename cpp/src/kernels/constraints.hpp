@@ -91,13 +91,15 @@ class Constraints {
   }
 
   void tabulate_ramp(const Window& box) {
-    if (ramp_box_.size == box.size && ramp_box_.origin == box.origin) return;
     const Ramp ramp(space_.problem, box);
+    if (ramp_box_.size == box.size && ramp_box_.origin == box.origin && ramp_slope_ == ramp.slope)
+      return;
     const auto values = ramp_.reserve(space_.problem.box.count());
     space_.device.for_each_scalar(box.size.count(), 16, [=] FP_KERNEL(Index i) {
       values[i] = cast<Real>(math::phasor(ramp.angle(ramp.box.size.unflatten(i))));
     });
     ramp_box_ = box;
+    ramp_slope_ = ramp.slope;
   }
 
   double rest_energy(const Estimate& x) {
@@ -182,6 +184,7 @@ class Constraints {
   Space& space_;
   Buffer<Device, Complex<Real>> ramp_;
   Window ramp_box_;
+  std::array<double, kMaxRank> ramp_slope_{};
 };
 
 }  // namespace fastphase::kernels

@@ -54,17 +54,18 @@ class DeviceBackend final : public Backend {
  private:
   Workspace<Device, Real, Fast> space_;
   Constraints<Device, Real, Fast> constraints_{space_};
+  BlurKernels<Device, Real, Fast> blur_{space_};
   MeasurementKernels<Device, Real, Fast> measurement_{space_};
-  NoiseProbeKernels<Device, Real, Fast> noise_probe_{space_};
+  NoiseProbeKernels<Device, Real, Fast> noise_probe_{space_, blur_};
   VeilKernels<Device, Real, Fast> veil_{space_};
   EstimatorKernels<Device, Real, Fast> estimator_{space_};
-  InspectorKernels<Device, Real, Fast> inspector_{space_, constraints_};
+  InspectorKernels<Device, Real, Fast> inspector_{space_, constraints_, blur_};
   EstimateKernels<Device, Real, Fast> estimates_{space_, constraints_};
   ComparisonKernels<Device, Real, Fast> comparison_{space_};
   AlgebraKernels<Device, Real, Fast> algebra_{space_};
-  ModelKernels<Device, Real, Fast> model_{space_, constraints_, algebra_};
+  ModelKernels<Device, Real, Fast> model_{space_, constraints_, blur_, algebra_};
   PreconditionerKernels<Device, Real, Fast> preconditioner_{space_, constraints_};
-  ProjectionKernels<Device, Real, Fast> projections_{space_, constraints_};
+  ProjectionKernels<Device, Real, Fast> projections_{space_, constraints_, blur_};
   UnfoldingKernels<Device, Real, Fast> unfolding_{space_};
 };
 

@@ -17,6 +17,7 @@ class EstimateKernels final : public Estimates {
     Estimate layout;
     layout.box = box;
     layout.pedestal = y.pedestal;
+    layout.blur = space_.problem.first_blur();
     layout.roles = space_.support();
     layout.free_elements = layout.roles ? space_.problem.supported : layout.elements();
     return layout;
@@ -39,6 +40,7 @@ class EstimateKernels final : public Estimates {
     Estimate x;
     x.box = {draft.box, anchor};
     x.pedestal = y.pedestal;
+    x.blur = draft.blur.value_or(space_.problem.first_blur());
     x.wide_reference = std::any_of(draft.roles.begin(), draft.roles.end(),
                                    [](std::uint8_t role) { return role > kSample; });
     x.free_elements = std::count_if(draft.roles.begin(), draft.roles.end(), is_free);
@@ -67,7 +69,7 @@ class EstimateKernels final : public Estimates {
 
   Draft fetch(const Estimate& x) override {
     Draft draft{x.box.size, std::vector<std::uint8_t>(x.elements(), kSample),
-                space_.template fetch<Real>(x.values, x.elements())};
+                space_.template fetch<Real>(x.values, x.elements()), x.blur};
     draft.values[x.anchor()] += x.pedestal;
     if (x.roles) {
       space_.device.download(Space::template view<std::uint8_t>(x.roles), x.elements(),
@@ -114,6 +116,7 @@ class EstimateKernels final : public Estimates {
       store(to[i], from[i] + (weight * (towards[i] - from[i])));
     });
     estimate.background += share * (other.background - estimate.background);
+    estimate.blur = other.blur;
     estimate.roles = other.roles;
     estimate.free_elements = other.free_elements;
     return estimate;

@@ -1,4 +1,4 @@
-// The forward model, |R + F x|^2 + background, and the cost of a pixel under it.
+// The forward model, blur(|R + F x|^2) + background, and the cost of a pixel under it.
 //
 // The reference R lies in x with the sample, and the constraints hold what is known of it. Only its
 // flat part, the pedestal, is added here, where it costs no digits.
@@ -13,13 +13,22 @@ template <class T>
 struct ForwardModel {
   T pedestal;
   T background;
+  // An autocorrelation's transform is the intensity itself, as if beside a constant field of 1.
+  T linear;
+  T quadratic;
+  T lift;
+
+  static ForwardModel of_field(double pedestal, double background) {
+    const auto flat = static_cast<T>(pedestal);
+    return {flat, static_cast<T>(background), 2 * flat, 1, flat};
+  }
 
   [[nodiscard]] FP_INLINE Complex<T> field(Complex<T> value) const {
-    return {value.re + pedestal, value.im};
+    return {(quadratic * value.re) + lift, quadratic * value.im};
   }
 
   [[nodiscard]] FP_INLINE T intensity(Complex<T> value) const {
-    return (2 * pedestal * value.re) + abs2(value) + background;
+    return (linear * value.re) + (quadratic * abs2(value)) + background;
   }
 
   /// The whole field that is nearest to another and gives this stored intensity.
@@ -30,11 +39,21 @@ struct ForwardModel {
     const T gain = std::sqrt(power / (abs2(nudged) + T(1e-36)));
     return (math::is_number(stored) ? gain : T(1)) * nudged;
   }
+
+  /// The factor on a field that brings its blurred intensity to this stored one.
+  [[nodiscard]] FP_INLINE T gain_to(T blurred, T sharp, T stored) const {
+    // No blur takes more than this off a peak; rounding, and a field that fills the grid, may.
+    constexpr T kLeastShare = T(0.1);
+    const T power = larger(stored + (pedestal - background), T(0));
+    const T gain = std::sqrt(power / larger(blurred, (kLeastShare * sharp) + T(1e-20)));
+    return math::is_number(stored) ? gain : T(1);
+  }
 };
 
 template <class T>
 ForwardModel<T> forward_model(const Estimate& x) {
-  return {static_cast<T>(x.pedestal), static_cast<T>(x.background)};
+  if (!x.is_autocorrelation) return ForwardModel<T>::of_field(x.pedestal, x.background);
+  return {static_cast<T>(x.pedestal), static_cast<T>(x.background), 1, 0, 1};
 }
 
 /// The solver's cost is (1 / 4M) times the sum of these: w r^2, with r = model - y, or a deviance.

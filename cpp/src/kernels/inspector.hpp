@@ -4,8 +4,8 @@
 // Re(O^2) for a power of the intensity, and the sum over the axes of |F(j x)|^2 for a blur.
 #pragma once
 
+#include "kernels/blur.hpp"
 #include "kernels/constraints.hpp"
-#include "kernels/forward_model.hpp"
 
 namespace fastphase::kernels {
 
@@ -30,8 +30,9 @@ class InspectorKernels final : public Inspector {
  public:
   using Space = Workspace<Device, Real, Fast>;
 
-  InspectorKernels(Space& space, Constraints<Device, Real, Fast>& constraints)
-      : space_(space), constraints_(constraints) {}
+  InspectorKernels(Space& space, Constraints<Device, Real, Fast>& constraints,
+                   BlurKernels<Device, Real, Fast>& blur)
+      : space_(space), constraints_(constraints), blur_(blur) {}
 
   Extremes extremes(const Observation& y) override {
     const auto data = Space::pixels_of(y);
@@ -54,8 +55,9 @@ class InspectorKernels final : public Inspector {
 
   Inspection inspect(const Observation& y, const Estimate& x, const Loss& loss, double level,
                      double cut) override {
-    return loss.poisson ? inspect_as<true>(y, x, loss, level, cut)
-                        : inspect_as<false>(y, x, loss, level, cut);
+    const Estimate seen = blur_.seen(x);
+    return loss.poisson ? inspect_as<true>(y, seen, loss, level, cut)
+                        : inspect_as<false>(y, seen, loss, level, cut);
   }
 
   template <bool Poisson>
@@ -207,6 +209,7 @@ class InspectorKernels final : public Inspector {
  private:
   Space& space_;
   Constraints<Device, Real, Fast>& constraints_;
+  BlurKernels<Device, Real, Fast>& blur_;
 };
 
 }  // namespace fastphase::kernels

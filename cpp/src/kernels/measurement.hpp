@@ -49,7 +49,7 @@ class MeasurementKernels final : public Measurement {
     Block block;
     const auto power = space_.template renew<Real>(block, space_.pixels());
     const Real unitary = Real(1) / static_cast<Real>(space_.pixels());
-    const ForwardModel<Real> model{0, 0};
+    const auto model = ForwardModel<Real>::of_field(0, 0);
     space_.template transform<Real>().forward(
         object, box, [=] FP_KERNEL(Bin bin, Complex<Real>& value) {
           power[bin.index] = unitary * model.intensity({value.re, value.im});
@@ -102,6 +102,48 @@ class MeasurementKernels final : public Measurement {
     return values;
   }
 
+  std::vector<double> fetch(const Residual& residual) override {
+    std::vector<double> values(space_.pixels());
+    write<Real, double>(Space::template view<Real>(residual.values), host_array(values.data()));
+    return values;
+  }
+
+  // The deviations' convolution with themselves, over that of their squares with the mask.
+  PixelMap symmetry(const Observation& y) override {
+    // Where less than this share of the deviations has a measured partner, chance decides.
+    constexpr double kLeastOverlap = 0.3;
+    const Window whole = at_corner(space_.problem.grid);
+    const auto data = Space::pixels_of(y);
+    const auto level = static_cast<Real>(1 - y.pedestal);
+    const auto inverse = static_cast<Fast>(1 / static_cast<double>(space_.pixels()));
+    std::array<Block, 3> powers;
+    for (int power = 0; power < 3; ++power) {
+      space_.template transform<Fast>().backward(
+          [=] FP_KERNEL(Bin bin, Complex<Fast>& value) {
+            const auto deviation = static_cast<Fast>(data[bin.index] - level);
+            const Fast term = (power > 0 ? deviation : 1) * (power > 1 ? deviation : 1);
+            store(value, {math::is_number(deviation) ? inverse * term : 0, 0});
+          },
+          space_.template renew<Complex<Fast>>(powers[power], space_.pixels()), whole);
+    }
+    const auto mask = Space::template view<Complex<Fast>>(powers[0]);
+    const auto lags = Space::template view<Complex<Fast>>(powers[1]);
+    const auto squares = Space::template view<Complex<Fast>>(powers[2]);
+    const auto least =
+        static_cast<Fast>(kLeastOverlap * space_.template peek<Complex<Fast>>(squares, 0).re);
+    // Both convolutions are real, so one transform holds the two.
+    space_.device.for_each(space_.pixels(), [=] FP_KERNEL(Index i) {
+      store(lags[i], (lags[i] * lags[i]) + (Complex<Fast>{0, 1} * (mask[i] * squares[i])));
+    });
+    PixelMap map;
+    const auto out = space_.template renew<Fast>(map.values, space_.pixels());
+    space_.template transform<Fast>().forward(lags, whole,
+                                              [=] FP_KERNEL(Bin bin, Complex<Fast>& value) {
+                                                out[bin.index] = value.re / larger(value.im, least);
+                                              });
+    return map;
+  }
+
   template <class T>
   Ptr<Device, T> blank_invalid(Ptr<Device, T> values, const Array& valid, Block& block) {
     const Index pixels = space_.pixels();
@@ -152,7 +194,7 @@ class MeasurementKernels final : public Measurement {
     const double pedestal = sample_contrast<T>(values, summary.mean) < kFlat ? 1 : 0;
     summary.pedestal = pedestal;
 
-    if (pixel_table_.empty()) tabulate_pixels<Device>(space_, pixel_table_);
+    update_pixel_table();
     const auto by_position = pixel_table_.by_position();
     const auto by_line = pixel_table_.by_line();
     const Index length = space_.problem.grid[0];
@@ -175,7 +217,7 @@ class MeasurementKernels final : public Measurement {
 
   template <class From, class To>
   void write(Ptr<Device, From> data, const Array& y) {
-    if (pixel_table_.empty()) tabulate_pixels<Device>(space_, pixel_table_);
+    update_pixel_table();
     const auto by_position = pixel_table_.by_position();
     const auto by_line = pixel_table_.by_line();
     const Index length = space_.problem.grid[0];
@@ -188,8 +230,15 @@ class MeasurementKernels final : public Measurement {
   }
 
  private:
+  void update_pixel_table() {
+    if (!pixel_table_.empty() && tabulated_center_ == space_.problem.center) return;
+    tabulate_pixels<Device>(space_, pixel_table_);
+    tabulated_center_ = space_.problem.center;
+  }
+
   Space& space_;
   SeparableTable<Device, Index> pixel_table_;
+  Dims tabulated_center_;
 };
 
 }  // namespace fastphase::kernels

@@ -3,8 +3,8 @@
 
 #include <utility>
 
+#include "kernels/camera_fit.hpp"
 #include "kernels/constraints.hpp"
-#include "kernels/forward_model.hpp"
 
 namespace fastphase::kernels {
 
@@ -14,8 +14,13 @@ class ModelKernels final : public Model {
   using Space = Workspace<Device, Real, Fast>;
   using FastVector = Ptr<Device, Complex<Fast>>;
 
-  ModelKernels(Space& space, Constraints<Device, Real, Fast>& constraints, Algebra& algebra)
-      : space_(space), constraints_(constraints), algebra_(algebra) {}
+  ModelKernels(Space& space, Constraints<Device, Real, Fast>& constraints,
+               BlurKernels<Device, Real, Fast>& blur, Algebra& algebra)
+      : space_(space),
+        constraints_(constraints),
+        blur_(blur),
+        camera_(space, blur),
+        algebra_(algebra) {}
 
   Fit evaluate(const Observation& y, const Estimate& x, const Loss& loss, bool precise) override {
     return expand(y, x, loss, precise, false).fit;
@@ -38,30 +43,40 @@ class ModelKernels final : public Model {
 
   Image multiply(const Linearization& model, const Vector& vector) override {
     Image image;
-    const auto direction = Space::values_of(vector);
-    const auto product = space_.renew(image.vector, vector.size);
+    if (blur_.active()) {
+      image = weigh(model, blur_.push(model, vector), blur_.lags_of(model.at.box.size));
+      image.vector = blur_.pull(model, std::move(image.vector));
+    } else {
+      image = weigh(model, vector, model.at.box);
+    }
+    if (model.loss.prior > 0) {
+      image.inner += add_prior<Fast>(model.at, Space::values_of(vector), model.loss.prior,
+                                     Space::values_of(image.vector));
+    }
+    for (const Eliminated& parameter : model.eliminated) {
+      const double along = algebra_.inner(parameter.coupling, vector);
+      const double share = along / parameter.curvature;
+      image.vector = algebra_.combine(-share, parameter.coupling, 1, std::move(image.vector));
+      image.inner -= along * share;
+    }
+    constraints_.restrict(model, Space::values_of(image.vector));
+    return image;
+  }
+
+  /// The data's part of a product, on the object's box or on its lags.
+  Image weigh(const Linearization& model, const Vector& vector, const Window& window) {
+    Image image;
     const auto scaled = Space::template view<Complex<Fast>>(model.field);
     const auto inverse = static_cast<Fast>(1 / pixels());
     image.inner = space_.template transform<Fast>().template apply<1>(
-                      direction, model.at.box,
+                      Space::values_of(vector), window,
                       [=] FP_KERNEL(Bin bin, Complex<Fast>& value) {
                         const Fast change = dot(scaled[bin.index], value);
                         store(value, (inverse * change) * scaled[bin.index]);
                         return Terms<Fast, 1>{change * change};
                       },
-                      product, model.at.box)[0] /
+                      space_.renew(image.vector, vector.size), window)[0] /
                   pixels();
-    if (model.loss.prior > 0) {
-      image.inner += add_prior<Fast>(model.at, direction, model.loss.prior, product);
-    }
-    if (fits_background()) {
-      const double along = algebra_.inner(model.background_coupling, vector);
-      const double share = along / model.background_curvature;
-      image.vector =
-          algebra_.combine(-share, model.background_coupling, 1, std::move(image.vector));
-      image.inner -= along * share;
-    }
-    constraints_.restrict(model, Space::values_of(image.vector));
     return image;
   }
 
@@ -115,29 +130,43 @@ class ModelKernels final : public Model {
 
   template <class T, bool Poisson>
   void expand_as(const Observation& y, Linearization& model, bool derivatives) {
-    if (fits_background()) fit_background<T, Poisson>(y, model);
+    const Variance& variance = model.loss.variance;
+    Estimate lags;
+    double flat_part = 0;
+    if (blur_.active()) lags = blur_.autocorrelation(model.at, model.unblurred_field);
+    if (fits_blur()) {
+      flat_part = camera_.template fit_blur<Poisson>(y, variance, lags);
+      model.at.blur = lags.blur;
+    }
+    Estimate seen = blur_.active() ? blur_.tapered(lags, lags.blur, fits_blur()) : model.at;
+    if (fits_background()) camera_.template fit_background<T, Poisson>(y, variance, seen);
+    model.at.background = seen.background;
+
     const Sums<3> sums =
-        derivatives ? sweep<T, Poisson>(y, model) : sum_misfit<T, Poisson>(y, model);
+        derivatives ? sweep<T, Poisson>(y, seen, model) : sum_misfit<T, Poisson>(y, seen, variance);
     Fit& fit = model.fit;
-    fit = {sums[0] / (4 * pixels()), sums[1], sums[2], constraints_.rest_energy(model.at),
-           model.at.background};
+    fit = {sums[0] / (4 * pixels()), sums[1],      sums[2], constraints_.rest_energy(model.at),
+           model.at.background,      model.at.blur};
     fit.cost += 0.5 * model.loss.prior * fit.rest_energy;
     if (!derivatives) return;
+    if (blur_.active()) model.descent = blur_.pull(model, std::move(model.descent));
     if (model.loss.prior > 0) {
       add_prior<Real>(model.at, Space::values_of(model.at), -model.loss.prior,
                       Space::values_of(model.descent));
     }
     constraints_.choose_movable(model);
     finish_descent(model);
-    if (fits_background()) linearize_background<Poisson>(y, model);
+    if (fits_background()) eliminate<Poisson>(y, seen, 1, 0, model);
+    const bool between_bounds = model.at.blur > 0 && model.at.blur < space_.problem.widest_blur();
+    if (fits_blur() && between_bounds) eliminate<Poisson>(y, seen, -flat_part, 1, model);
   }
 
   template <class T, bool Poisson>
-  Sums<3> sum_misfit(const Observation& y, const Linearization& model) {
-    const PixelCost<T, Fast, Poisson> pixel(model.at, model.loss.variance);
+  Sums<3> sum_misfit(const Observation& y, const Estimate& seen, const Variance& variance) {
+    const PixelCost<T, Fast, Poisson> pixel(seen, variance);
     const auto data = Space::pixels_of(y);
     return space_.template transform<T>().template forward<3>(
-        Space::values_of(model.at), model.at.box, [=] FP_KERNEL(Bin bin, Complex<T>& value) {
+        Space::values_of(seen), seen.box, [=] FP_KERNEL(Bin bin, Complex<T>& value) {
           const auto terms = pixel({value.re, value.im}, static_cast<T>(data[bin.index]));
           const T square = terms.residual * terms.residual;
           return Terms<T, 3>{terms.cost, terms.weight * square, square};
@@ -146,13 +175,13 @@ class ModelKernels final : public Model {
 
   /// The misfit, its descent direction, and the field for products.
   template <class T, bool Poisson>
-  Sums<3> sweep(const Observation& y, Linearization& model) {
-    const PixelCost<T, Fast, Poisson> pixel(model.at, model.loss.variance);
+  Sums<3> sweep(const Observation& y, const Estimate& seen, Linearization& model) {
+    const PixelCost<T, Fast, Poisson> pixel(seen, model.loss.variance);
     const auto data = Space::pixels_of(y);
     const auto scaled = space_.template renew<Complex<Fast>>(model.field, space_.pixels());
     const auto inverse = static_cast<T>(1 / pixels());
     return space_.template transform<T>().template apply<3>(
-        Space::values_of(model.at), model.at.box,
+        Space::values_of(seen), seen.box,
         [=] FP_KERNEL(Bin bin, Complex<T>& value) {
           const auto terms = pixel({value.re, value.im}, static_cast<T>(data[bin.index]));
           const Complex<T> whole = pixel.model.field({value.re, value.im});
@@ -161,7 +190,7 @@ class ModelKernels final : public Model {
           const T square = terms.residual * terms.residual;
           return Terms<T, 3>{terms.cost, terms.weight * square, square};
         },
-        space_.renew(model.descent, model.at.elements()), model.at.box);
+        space_.renew(model.descent, seen.elements()), seen.box);
   }
 
   /// Adds weight * the sample's part of `source` to `target`. Returns that term's product with it.
@@ -177,44 +206,19 @@ class ModelKernels final : public Model {
     })[0];
   }
 
-  /// The background is eliminated: it is set to its best value at every x. A likelihood's weights
-  /// depend on it, so that takes a few of Newton's steps.
-  template <class T, bool Poisson>
-  void fit_background(const Observation& y, Linearization& model) {
-    constexpr int kMostSteps = Poisson ? 8 : 1;
-    constexpr double kNegligibleGain = 1e-4;
-    const auto data = Space::pixels_of(y);
-    for (int step = 0; step < kMostSteps; ++step) {
-      const PixelCost<T, Fast, Poisson> pixel(model.at, model.loss.variance);
-      const auto [excess, weight, cost] = space_.template transform<T>().template forward<3>(
-          Space::values_of(model.at), model.at.box, [=] FP_KERNEL(Bin bin, Complex<T>& value) {
-            const auto terms = pixel({value.re, value.im}, static_cast<T>(data[bin.index]));
-            return Sums<3>{terms.weight * terms.residual, terms.weight, terms.cost};
-          });
-      model.at.background -= excess / weight;
-      if (!(excess * excess / weight > kNegligibleGain * cost)) break;
-    }
-  }
-
-  template <bool Poisson>
-  void linearize_background(const Observation& y, Linearization& model) {
-    const PixelCost<Fast, Fast, Poisson> pixel(model.at, model.loss.variance);
-    const auto data = Space::pixels_of(y);
-    const auto inverse = static_cast<Fast>(1 / pixels());
-    const auto [weight] = space_.template transform<Fast>().template apply<1>(
-        Space::values_of(model.at), model.at.box,
-        [=] FP_KERNEL(Bin bin, Complex<Fast>& value) {
-          const auto terms = pixel({value.re, value.im}, static_cast<Fast>(data[bin.index]));
-          store(value, (inverse * terms.weight) * pixel.model.field({value.re, value.im}));
-          return Sums<1>{terms.weight};
-        },
-        space_.renew(model.background_coupling, model.at.elements()), model.at.box);
-    model.background_curvature = weight / (2 * pixels());
-  }
-
  private:
   [[nodiscard]] double pixels() const { return static_cast<double>(space_.pixels()); }
   [[nodiscard]] bool fits_background() const { return space_.problem.options.fit_background; }
+  [[nodiscard]] bool fits_blur() const { return space_.problem.options.blur == Blur::Fit; }
+
+  template <bool Poisson>
+  void eliminate(const Observation& y, const Estimate& seen, double flat, Fast slope,
+                 Linearization& model) {
+    Eliminated parameter = camera_.template linearize<Poisson>(y, model.loss.variance, seen,
+                                                               static_cast<Fast>(flat), slope);
+    if (blur_.active()) parameter.coupling = blur_.pull(model, std::move(parameter.coupling));
+    if (parameter.curvature > 0) model.eliminated.push_back(std::move(parameter));
+  }
 
   void finish_descent(Linearization& model) {
     constraints_.restrict(model, Space::values_of(model.descent));
@@ -233,6 +237,8 @@ class ModelKernels final : public Model {
 
   Space& space_;
   Constraints<Device, Real, Fast>& constraints_;
+  BlurKernels<Device, Real, Fast>& blur_;
+  CameraFit<Device, Real, Fast> camera_;
   Algebra& algebra_;
 };
 

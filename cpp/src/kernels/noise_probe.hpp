@@ -2,7 +2,7 @@
 // component at lag m / 2 is noise alone.
 #pragma once
 
-#include "kernels/forward_model.hpp"
+#include "kernels/blur.hpp"
 #include "kernels/taper.hpp"
 
 namespace fastphase::kernels {
@@ -12,9 +12,11 @@ class NoiseProbeKernels final : public NoiseProbe {
  public:
   using Space = Workspace<Device, Real, Fast>;
 
-  explicit NoiseProbeKernels(Space& space) : space_(space) {}
+  NoiseProbeKernels(Space& space, BlurKernels<Device, Real, Fast>& blur)
+      : space_(space), blur_(blur) {}
 
-  Residual residual(const Observation& y, const Estimate& x) override {
+  Residual residual(const Observation& y, const Estimate& object) override {
+    const Estimate x = blur_.seen(object);
     const auto data = Space::pixels_of(y);
     Residual residual;
     const auto values = space_.template renew<Real>(residual.values, space_.pixels());
@@ -138,6 +140,7 @@ class NoiseProbeKernels final : public NoiseProbe {
   }
 
   Space& space_;
+  BlurKernels<Device, Real, Fast>& blur_;
   std::array<Block, kMaxRank> waves_;
 };
 

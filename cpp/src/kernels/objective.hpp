@@ -89,7 +89,7 @@ class ObjectiveKernels final : public Objective {
     const auto scaled = field_.reserve(space_.pixels());
     const auto curvature = curvature_.reserve(space_.pixels());
     const auto pedestal = static_cast<Real>(y_.pedestal);
-    const ForwardModel<Real> model{0, 0};
+    const auto model = ForwardModel<Real>::of_field(0, 0);
     const bool normalized = options_.normalized;
     const auto unit = static_cast<Real>(1 / std::sqrt(pixels * y_.mean));
     const auto level = static_cast<Real>((normalized ? 0.5 : y_.mean) / pixels);

@@ -11,15 +11,6 @@
 
 namespace fastphase::kernels {
 
-/// The next length among those that FFTs are fastest at: 2^k, 5 * 2^k and 3 * 2^k.
-inline Index fast_length(Index at_least) {
-  for (Index power = 4;; power *= 2) {
-    for (const Index length : {power, power * 5 / 4, power * 3 / 2}) {
-      if (length >= at_least) return length;
-    }
-  }
-}
-
 template <class Device, class Real, class Fast>
 class PreconditionerKernels final : public Preconditioner {
  public:

@@ -3,8 +3,8 @@
 
 #include <functional>
 
+#include "kernels/blur.hpp"
 #include "kernels/constraints.hpp"
-#include "kernels/forward_model.hpp"
 
 namespace fastphase::kernels {
 
@@ -31,8 +31,9 @@ class ProjectionKernels final : public Projections {
   using Space = Workspace<Device, Real, Fast>;
   using Values = Ptr<Device, Complex<Fast>>;
 
-  ProjectionKernels(Space& space, Constraints<Device, Real, Fast>& constraints)
-      : space_(space), constraints_(constraints) {}
+  ProjectionKernels(Space& space, Constraints<Device, Real, Fast>& constraints,
+                    BlurKernels<Device, Real, Fast>& blur)
+      : space_(space), constraints_(constraints), camera_blur_(blur) {}
 
   Field begin(const Estimate& start, const Dims& extent) override {
     Field state{start, at_corner(extent), nullptr, nullptr, nullptr};
@@ -58,29 +59,62 @@ class ProjectionKernels final : public Projections {
 
   Field step(const Observation& y, Field state, Method method, double feedback,
              double follow) override {
-    project_onto_data(y, state);
-    const auto update = ProjectionUpdate<Fast>::of(method, static_cast<Fast>(feedback));
-    constraints_.real() ? update_field<true>(update, state) : update_field<false>(update, state);
     const Estimate before = state.estimate.profile ? state.estimate : Estimate{};
-    take_estimate(state);
+    state = run(y, std::move(state), method, feedback, 1);
     if (before.profile) {
       hold_reference(before, method == Method::ErrorReduction ? 1 : feedback, follow, state);
     }
     return state;
   }
 
-  Field shrink_support(const Observation& y, Field state, double blur, double threshold) override {
-    const Index count = state.estimate.elements();
-    Vector scratch;
-    const auto outline = space_.renew(scratch, count);
-    if (state.projected) {
-      blur_object(state, blur, outline);
-    } else {
-      center_autocorrelation(y, state.estimate.box, outline);
+  Field run(const Observation& y, Field state, Method method, double feedback,
+            Index steps) override {
+    const auto update = ProjectionUpdate<Fast>::of(method, static_cast<Fast>(feedback));
+    for (Index step = 0; step < steps; ++step) {
+      camera_blur_.active() ? project_onto_blurred_data(y, state) : project_onto_data(y, state);
+      constraints_.real() ? update_field<true>(update, state) : update_field<false>(update, state);
     }
+    take_estimate(state);
+    return state;
+  }
+
+  Field shrink_support(const Observation& y, Field state, double blur, double threshold) override {
+    const Vector blurred = outline_of(y, state, blur);
+    const auto outline = Space::values_of(blurred);
     const Minimum peak = space_.device.minimum(
-        count, [=] FP_KERNEL(Index i) { return -static_cast<double>(abs2(outline[i])); });
-    const auto cut = static_cast<Fast>(-threshold * threshold * peak.value);
+        blurred.size, [=] FP_KERNEL(Index i) { return -static_cast<double>(abs2(outline[i])); });
+    cut_support(outline, static_cast<Fast>(-threshold * threshold * peak.value), state);
+    return state;
+  }
+
+  // The cut is found by its logarithm, in passes that each try four places.
+  Field shrink_to_area(const Observation& y, Field state, double blur, Index area) override {
+    constexpr int kPasses = 5;
+    constexpr double kWidestRange = 1e10;
+    const Vector blurred = outline_of(y, state, blur);
+    const auto outline = Space::values_of(blurred);
+    const auto [energy] = space_.device.template sum<1>(
+        blurred.size, [=] FP_KERNEL(Index i) { return Terms<Fast, 1>{abs2(outline[i])}; });
+    double low = energy / static_cast<double>(area) / kWidestRange;
+    double factor = kWidestRange;
+    for (int pass = 0; pass < kPasses; ++pass) {
+      factor = std::pow(factor, 0.2);
+      const auto first = static_cast<Fast>(low * factor);
+      const auto ratio = static_cast<Fast>(factor);
+      const Sums<4> above = space_.device.template sum<4>(blurred.size, [=] FP_KERNEL(Index i) {
+        const Fast power = abs2(outline[i]);
+        const Fast third = first * ratio * ratio;
+        return Terms<Fast, 4>{Fast(power >= first), Fast(power >= first * ratio),
+                              Fast(power >= third), Fast(power >= third * ratio)};
+      });
+      for (const double count : above) low *= count >= static_cast<double>(area) ? factor : 1;
+    }
+    cut_support(outline, static_cast<Fast>(low), state);
+    return state;
+  }
+
+  void cut_support(Values outline, Fast cut, Field& state) {
+    const Index count = state.estimate.elements();
     const auto roles = space_.template renew<std::uint8_t>(state.estimate.roles, count);
     state.estimate.free_elements =
         static_cast<Index>(space_.device.template sum<1>(count, [=] FP_KERNEL(Index i) {
@@ -89,7 +123,26 @@ class ProjectionKernels final : public Projections {
           return Sums<1>{inside ? 1.0 : 0.0};
         })[0]);
     embed_support(state);
-    return state;
+  }
+
+  void project_onto_blurred_data(const Observation& y, Field& state) {
+    const Window window = camera_blur_.lags_of(state.window.size);
+    Block spectrum;
+    Block lags = camera_blur_.template correlate<Fast>(state.values, state.window, 0, spectrum);
+    camera_blur_.template taper<Fast>(lags, window, state.estimate.blur, false);
+    const auto field = Space::template view<Complex<Fast>>(spectrum);
+    const auto data = Space::pixels_of(y);
+    const auto model = forward_model<Fast>(state.estimate);
+    const auto inverse = static_cast<Fast>(1 / static_cast<double>(space_.pixels()));
+    space_.template transform<Fast>().apply(
+        Space::template view<Complex<Fast>>(lags), window,
+        [=] FP_KERNEL(Bin bin, Complex<Fast>& value) {
+          const Fast gain =
+              model.gain_to(value.re, abs2(field[bin.index]), static_cast<Fast>(data[bin.index]));
+          store(value, (inverse * gain) * field[bin.index]);
+        },
+        space_.template renew<Complex<Fast>>(state.projected, state.window.size.count()),
+        state.window);
   }
 
   void project_onto_data(const Observation& y, Field& state) {
@@ -255,8 +308,20 @@ class ProjectionKernels final : public Projections {
   }
 
  private:
+  Vector outline_of(const Observation& y, const Field& state, double blur) {
+    Vector outline;
+    const auto values = space_.renew(outline, state.estimate.elements());
+    if (state.projected) {
+      blur_object(state, blur, values);
+    } else {
+      center_autocorrelation(y, state.estimate.box, values);
+    }
+    return outline;
+  }
+
   Space& space_;
   Constraints<Device, Real, Fast>& constraints_;
+  BlurKernels<Device, Real, Fast>& camera_blur_;
   SeparableTable<Device, Fast> blur_;
 };
 

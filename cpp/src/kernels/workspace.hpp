@@ -136,7 +136,7 @@ struct Workspace {
   }
   Ptr<Device, Complex<Fast>> renew(Vector& vector, Index size) {
     vector.size = size;
-    return renew<Complex<Fast>>(vector.values, problem.box.count());
+    return renew<Complex<Fast>>(vector.values, larger(size, problem.box.count()));
   }
 
   /// An estimate's values, to be changed in part.

@@ -29,9 +29,9 @@ AttemptRun::AttemptRun(const Context& context, const NoiseModel& noise, SpotFind
     : context_(&context),
       noise_(noise),
       attempt_(std::move(attempt)),
-      // A background trades against the spot along a curved valley, and slow progress there is no
-      // sign of model error.
-      persistent_(attempt_.persistent || context.problem.options.fit_background) {
+      // A background or a blur trades against the spot along a curved valley, and slow progress
+      // there is no sign of model error.
+      persistent_(attempt_.persistent || context.fits_camera()) {
   Estimate start = make_start(finder);
   attempt_.given = {};
   const ProjectionPlan& plan = attempt_.approach;
@@ -181,7 +181,7 @@ RefinementGoal AttemptRun::goal_for(const Estimate& x) const {
   goal.tolerance = context_->options.tolerance.value_or(default_tolerance(plan.precision));
   goal.rounding_misfit = noise_.rounding_misfit();
   goal.fast_error = kFastRounding * context_->y.stored_rms;
-  goal.well_posed = !context_->has_gaps() && !plan.fit_background;
+  goal.well_posed = !context_->has_gaps() && !plan.fit_background && plan.blur == Blur::None;
   if (!noise_.noisy()) return goal;
   goal.noise_cost = 0.5 * noise_.temperature() * context_->unknowns(x);
   goal.expected_rest = expected_rest_;

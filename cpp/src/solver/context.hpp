@@ -22,6 +22,11 @@ class Watch {
   /// Polls, and says whether there is time left.
   [[nodiscard]] bool may_go_on() const {
     if (poll_) poll_();
+    return has_time();
+  }
+
+  /// For threads that may not poll.
+  [[nodiscard]] bool has_time() const {
     return seconds_ == kNoLimit ||
            std::chrono::duration<double>(Clock::now() - began_).count() < seconds_;
   }
@@ -41,9 +46,14 @@ struct Context {
   const Options& options;
   Observation y;
   Watch watch;
+  int device = 0;  ///< For further back ends.
 
   [[nodiscard]] bool has_gaps() const { return y.measured < problem.grid.count(); }
   [[nodiscard]] bool is_complex() const { return problem.options.constraint == Constraint::None; }
+
+  [[nodiscard]] bool fits_camera() const {
+    return problem.options.fit_background || problem.options.blur == Blur::Fit;
+  }
 
   /// The real numbers that a fit of x determines.
   [[nodiscard]] double unknowns(const Estimate& x) const {

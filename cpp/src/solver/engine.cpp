@@ -3,6 +3,8 @@
 #include <stdexcept>
 #include <utility>
 
+#include "solver/patterns/center.hpp"
+
 namespace fastphase {
 
 Engine::Engine(Problem problem, int device) : problem_(std::move(problem)), device_(device) {
@@ -11,10 +13,11 @@ Engine::Engine(Problem problem, int device) : problem_(std::move(problem)), devi
 
 Arithmetic Engine::arithmetic_for(Method method) const {
   if (problem_.options.precision == Precision::Single) return Arithmetic::Single;
-  // Projections have no outer loop to restore digits, and a background trades against the spot
-  // along a direction too flat for single precision to see.
+  // Projections have no outer loop to restore digits, and a background or a blur trades against the
+  // spot along a direction too flat for single precision to see.
   const bool refines = method == Method::Auto || method == Method::TrustRegion;
-  return refines && !problem_.options.fit_background ? Arithmetic::Mixed : Arithmetic::Double;
+  const bool flat = problem_.options.fit_background || problem_.options.blur == Blur::Fit;
+  return refines && !flat ? Arithmetic::Mixed : Arithmetic::Double;
 }
 
 Backend& Engine::backend(Arithmetic arithmetic) {
@@ -34,7 +37,23 @@ void Engine::begin(const Frame& frame, const Options& options, void* stream, Pol
   active_ = &backend(arithmetic_for(options.method));
   stream_ = stream;
   const BackendScope scope(*active_, stream_);
-  solve_ = std::make_unique<Solve>(*active_, problem_, frame, options, std::move(poll));
+  follow_center(*active_, frame.y, frame.valid);
+  solve_ = std::make_unique<Solve>(*active_, problem_, device_, frame, options, std::move(poll));
+}
+
+void Engine::follow_center(Backend& used, const Array& y, const Array& valid) {
+  if (!problem_.options.find_center) return;
+  problem_.place_center({});
+  const FoundCenter found = find_center(used, problem_, load_frame(used, problem_, y, valid));
+  problem_.place_center(found.coordinates);
+  center_guessed_ = !found.symmetric;
+}
+
+std::vector<double> Engine::center_of(const Array& y, const Array& valid) {
+  Backend& used = backend(arithmetic_for(Method::Auto));
+  const BackendScope scope(used);
+  follow_center(used, y, valid);
+  return problem_.options.center;
 }
 
 Solve& Engine::current() {
@@ -55,6 +74,9 @@ Result Engine::finish(const Array& x) {
   const BackendScope scope(*active_, stream_);
   Result result = solve.finish(x);
   solve_.reset();
+  if (center_guessed_) {
+    result.message += " y shows no centre, so its middle was taken; x may carry a phase ramp.";
+  }
   return result;
 }
 

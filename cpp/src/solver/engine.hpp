@@ -33,6 +33,7 @@ class Engine {
 
   // The method's parts, one at a time.
   void measure(const Array& x, const Array& y);
+  std::vector<double> center_of(const Array& y, const Array& valid);
   Shape find_spot(const Array& y, const Array& valid, std::optional<Lags> search);
   void estimate(const Array& y, const Array& valid, const Shape& winding, const Array& x);
   void resample(const Array& y, const Array& valid, const Shape& shape, const Array& out);
@@ -41,9 +42,11 @@ class Engine {
   Backend& backend(Arithmetic arithmetic);
   [[nodiscard]] Arithmetic arithmetic_for(Method method) const;
   Solve& current();
+  void follow_center(Backend& used, const Array& y, const Array& valid);
 
   Problem problem_;
   int device_;
+  bool center_guessed_ = false;
   std::array<std::unique_ptr<Backend>, 3> backends_;
   Backend* active_ = nullptr;
   void* stream_ = nullptr;

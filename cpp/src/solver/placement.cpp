@@ -40,9 +40,8 @@ double dominance_of(const Context& context, const Candidate& best, const Placeme
   return spot / std::sqrt(std::max(rest, 0.0));
 }
 
-Flags support_of(const Context& context, const Candidate& best, const Placement& placement) {
+Flags support_of(const Context& context, const Estimate& x, const Placement& placement) {
   const Problem& problem = context.problem;
-  const Estimate& x = best.estimate;
   const Dims& box = x.box.size;
   if (box == problem.canvas && x.free_elements == box.count()) return {};
   const Flags roles =

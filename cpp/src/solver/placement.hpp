@@ -16,6 +16,6 @@ Shape winding_of(const Context& context, const Candidate& best, const Placement&
 double dominance_of(const Context& context, const Candidate& best, const Placement& placement);
 
 /// As Result::support.
-Flags support_of(const Context& context, const Candidate& best, const Placement& placement);
+Flags support_of(const Context& context, const Estimate& x, const Placement& placement);
 
 }  // namespace fastphase

@@ -25,6 +25,18 @@ Policy::Policy(const Context& context, const NoiseModel& noise, SpotFinder& find
       sites_(context, noise, finder),
       starts_(context, noise, sites_) {}
 
+bool Policy::needs_support() {
+  const Problem& problem = context_->problem;
+  const Options& options = context_->options;
+  const bool guided = given_.given.values || !options.winding.empty() || !problem.reference.empty();
+  const bool solid = problem.box.rank > 1 && extended_axes(problem.box) == problem.box.rank;
+  if (options.method != Method::Auto || guided || !solid) return false;
+  if (sites_.has_bright_element()) return false;
+  if (sites_.layout() && (problem.support_given || starts_.made() == 0)) return false;
+  // The autocorrelation of a clean, sharp and whole y gives the object's box exactly.
+  return noisy_ || context_->has_gaps() || problem.is_blurred() || !problem.mask.empty();
+}
+
 std::optional<Attempt> Policy::next(Need need) {
   if (need == Need::Nothing) return std::nullopt;
   if (need == Need::Witness || need == Need::RandomRest) {

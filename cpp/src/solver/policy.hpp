@@ -18,6 +18,9 @@ class Policy {
   Policy& operator=(Policy&&) = delete;
   ~Policy() = default;
 
+  /// Whether nothing is known of where the object lies in its support, and no reference shows it.
+  /// Holes that the autocorrelation suggests count as one until a start from them has been made.
+  bool needs_support();
   /// Nothing, once the candidates so far need nothing that is left to try.
   std::optional<Attempt> next(Need need);
   void count_iteration() { starts_.count_iteration(); }

@@ -15,6 +15,13 @@ constexpr double kDominantLevel = 0.7;
 // A spot one element off adds about a tenth to a misfit that the model leaves.
 constexpr double kClearlyBetter = 0.9;
 
+Dims nearest_corner(const Dims& box, Dims spot) {
+  for (int axis = 0; axis < box.rank; ++axis) {
+    spot[axis] = 2 * spot[axis] < box[axis] ? 0 : box[axis] - 1;
+  }
+  return spot;
+}
+
 }  // namespace
 
 Sites::Sites(const Context& context, const NoiseModel& noise, SpotFinder& finder)
@@ -66,6 +73,11 @@ const std::vector<Dims>& Sites::whole_spots() {
   }
   if (layout_) return whole_spots_ = hints();
   whole_spots_ = likeliest_spots(*context_, noise_, *finder_, problem.box);
+  // With its far side dimmed, an object seems to leave room there, and so its spot to lie inside.
+  const Dims corner = nearest_corner(problem.box, whole_spots_.front());
+  if (problem.dims_far_lags() && problem.allows(corner) && corner != whole_spots_.front()) {
+    whole_spots_.insert(whole_spots_.begin(), corner);
+  }
   // On clean data the fit itself tells the two apart.
   if (noise_.noisy() && problem.mask.empty()) {
     const Dims on_side = finder_->pushed_to_side({problem.box, whole_spots_.front()});
@@ -84,7 +96,7 @@ const std::vector<Dims>& Sites::tight_spots() { return tight() ? tight_spots_ : 
 void Sites::look_for_tight_region() {
   const Problem& problem = context_->problem;
   const Dims& box = problem.box;
-  if (!problem.mask.empty() || layout_ || extended_axes(box) < 2) return;
+  if (!problem.mask.empty() || layout_ || extended_axes(box) < 2 || problem.dims_far_lags()) return;
   const Dims size = finder_->tight_box(box, noise_.scale(), kAboveNoise);
   if (size == box) return;
   // Noise hides outer lags, which then only look empty. A spot's cepstrum tells; with no spot, the

@@ -2,10 +2,20 @@
 
 #include <stdexcept>
 
-#include "solver/placement.hpp"
+#include "solver/report.hpp"
 #include "solver/verdict/inspection.hpp"
 
 namespace fastphase {
+namespace {
+
+// Where a survey fails, the plain search may still find an object that fills its support, and on a
+// tiny frame it costs next to nothing.
+constexpr Index kSmallFrame = Index{1} << 16U;
+constexpr Index kTinyFrame = Index{1} << 13U;
+// A frame with no line to measure its noise on may be clean if a survey leaves this residual.
+constexpr double kCleanResidual = 0.02;
+
+}  // namespace
 
 Solve::Search::Search(const Context& context, const NoiseModel& first_noise, const Attempt& given)
     : noise(first_noise),
@@ -13,10 +23,10 @@ Solve::Search::Search(const Context& context, const NoiseModel& first_noise, con
       policy(context, noise, finder, given),
       assessor(context, noise, finder) {}
 
-Solve::Solve(Backend& backend, const Problem& problem, const Frame& frame, Options options,
-             Poll poll)
+Solve::Solve(Backend& backend, const Problem& problem, int device, const Frame& frame,
+             Options options, Poll poll)
     : options_(std::move(options)),
-      context_{backend, problem, options_, {}, {std::move(poll), options_.time_limit}},
+      context_{backend, problem, options_, {}, {std::move(poll), options_.time_limit}, device},
       outliers_(problem) {
   context_.y = load_frame(backend, problem, frame.y, frame.valid);
   NoiseModel noise(context_);
@@ -25,7 +35,37 @@ Solve::Solve(Backend& backend, const Problem& problem, const Frame& frame, Optio
     context_.y = outliers_.clean(context_);
     noise = NoiseModel(context_);
   }
-  begin_search(noise, read_start(frame.start));
+  search_ = std::make_unique<Search>(context_, noise, read_start(frame.start));
+  begin_next_attempt();
+}
+
+bool Solve::begin_survey() {
+  if (considered_survey_ || !search_->policy.needs_support()) return false;
+  considered_survey_ = true;
+  if (!Survey::is_useful(context_)) return false;
+  if (!search_->noise.known() && outliers_.screen(context_)) {
+    context_.y = outliers_.clean(context_);
+    search_ = std::make_unique<Search>(context_, NoiseModel(context_), Attempt{});
+  }
+  survey_ = std::make_unique<Survey>(context_);
+  return true;
+}
+
+void Solve::end_survey() {
+  const NoiseModel noise = search_->noise;
+  surveyed_ = settle(context_, noise, survey_->conclude());
+  const Index most_pixels = survey_->may_fill_support() ? kSmallFrame : kTinyFrame;
+  survey_.reset();
+  const Estimate& x = surveyed_->x;
+  const bool doubted = judge(surveyed_->evidence).status > Status::NoiseLimited;
+  if (!noise.noisy() && (noise.known() || surveyed_->evidence.residual < kCleanResidual)) {
+    polishing_ = !doubted && !noise.known();
+    begin_search(
+        noise, {Attempt::Start::Given, {x.box.size, filled(x.box.size.rank, 0)}, x.box.origin, x});
+  } else if (doubted && !surveyed_->evidence.ruled_out &&
+             context_.problem.grid.count() <= most_pixels) {
+    begin_next_attempt();
+  }
 }
 
 Attempt Solve::read_start(const Array& start) {
@@ -49,8 +89,10 @@ void Solve::begin_search(const NoiseModel& noise, const Attempt& given) {
 }
 
 void Solve::begin_next_attempt() {
+  const bool polished = polishing_ && !search_->assessor.empty();
+  const Need need = polished ? Need::Nothing : search_->assessor.need();
+  if (need == Need::Anything && begin_survey()) return;
   Search& search = *search_;
-  const Need need = search.assessor.need();
   while (std::optional<Attempt> attempt = search.policy.next(need)) {
     search.run.emplace(context_, search.noise, search.finder, std::move(*attempt));
     if (search.run->applies()) return;
@@ -67,6 +109,7 @@ bool Solve::revise_outliers() {
   if (!screened && !outliers_.review(context_, best, assessor.inspection())) return false;
 
   Observation cleaner = outliers_.clean(context_);
+  if (surveyed_) surveyed_->x = convert(context_, surveyed_->x, cleaner);
   Attempt given{Attempt::Start::Given, best.attempt.region, best.estimate.box.origin};
   given.tighten = best.attempt.tighten;
   // What a fit has absorbed of a whole plane stays in the directions that the new gap hides.
@@ -79,8 +122,12 @@ bool Solve::revise_outliers() {
 }
 
 bool Solve::has_work() {
-  while (search_->run) {
-    if (search_->run->has_work()) return true;
+  while (survey_ || search_->run) {
+    if (survey_ ? survey_->has_work() : search_->run->has_work()) return true;
+    if (survey_) {
+      end_survey();
+      continue;
+    }
     const bool leads = search_->assessor.add(search_->run->conclude());
     search_->run.reset();
     if (!context_.watch.may_go_on()) {
@@ -101,14 +148,14 @@ std::optional<Ending> Solve::limit_reached() const {
 }
 
 bool Solve::step() {
-  if (!ending_ && search_->run) ending_ = limit_reached();
+  if (!ending_ && (survey_ || search_->run)) ending_ = limit_reached();
   if (ending_) return false;
   if (!has_work()) {
     ending_ = ending_.value_or(Ending::Finished);
     return false;
   }
   const Index iteration = progress_.iteration + 1;
-  progress_ = search_->run->step();
+  progress_ = survey_ ? survey_->step() : search_->run->step();
   progress_.iteration = iteration;
   search_->policy.count_iteration();
   history_.push_back(progress_.residual);
@@ -119,31 +166,22 @@ Result Solve::finish(const Array& x) {
   Assessor& assessor = search_->assessor;
   if (search_->run) assessor.add(search_->run->conclude());
   search_->run.reset();
-  if (assessor.empty()) throw std::logic_error("the solve made no attempt");
-  const Candidate& best = assessor.best();
-  const Placement placement = choose_placement(context_, best);
-  context_.backend.estimates().write(context_.y, best.estimate, placement, x);
+  if (survey_) surveyed_ = settle(context_, search_->noise, survey_->conclude());
+  survey_.reset();
+  if (assessor.empty() && !surveyed_) throw std::logic_error("the solve made no attempt");
 
-  Result result;
-  result.outliers = outliers_.indices();
-  Evidence evidence = assessor.evidence(ending_.value_or(Ending::Cancelled));
-  evidence.outliers = static_cast<Index>(result.outliers.size());
-  if (evidence.outliers > 0) evidence.first_outlier = context_.problem.pixel_at(result.outliers[0]);
-  Verdict verdict = judge(evidence);
-
-  result.status = verdict.status;
-  result.message = std::move(verdict.message);
-  result.winding = winding_of(context_, best, placement);
-  result.residual = evidence.residual;
-  result.error_estimate = evidence.error;
-  result.dominance = dominance_of(context_, best, placement);
-  result.noise_level = best.noise.rms() * context_.y.mean;
-  result.background = best.fit().background * context_.y.mean;
+  const Ending ending = ending_.value_or(Ending::Cancelled);
+  std::optional<Evidence> searched;
+  if (!assessor.empty()) searched = assessor.evidence(ending);
+  if (surveyed_) surveyed_->evidence.ending = ending;
+  const bool search_wins =
+      searched && (!surveyed_ || assessor.best().match == Match::Exact ||
+                   judge(*searched).status < judge(surveyed_->evidence).status);
+  Result result = search_wins
+                      ? report(context_, assessor, std::move(*searched), outliers_.indices(), x)
+                      : report(context_, search_->noise, *surveyed_, outliers_.indices(), x);
   result.iterations = progress_.iteration;
   result.history = std::move(history_);
-  result.support = support_of(context_, best, placement);
-  result.misfit = evidence.misfit;
-  result.agreement = evidence.agreement();
   return result;
 }
 

@@ -1,9 +1,11 @@
 // One frame's solve, one iteration per step(): the policy names an attempt, the attempt gives a
-// candidate, and the assessor says what is still needed.
+// candidate, and the assessor says what is still needed. A pattern with no reference and no tight
+// support is surveyed first.
 #pragma once
 
 #include "solver/defects/outliers.hpp"
 #include "solver/frame.hpp"
+#include "solver/patterns/consensus.hpp"
 #include "solver/policy.hpp"
 
 namespace fastphase {
@@ -11,7 +13,8 @@ namespace fastphase {
 class Solve {
  public:
   /// Reads the frame, which is not needed afterwards, and makes the first estimate.
-  Solve(Backend& backend, const Problem& problem, const Frame& frame, Options options, Poll poll);
+  Solve(Backend& backend, const Problem& problem, int device, const Frame& frame, Options options,
+        Poll poll);
   Solve(const Solve&) = delete;
   Solve& operator=(const Solve&) = delete;
   Solve(Solve&&) = delete;
@@ -38,6 +41,9 @@ class Solve {
 
   Attempt read_start(const Array& start);
   void begin_search(const NoiseModel& noise, const Attempt& given);
+  bool begin_survey();
+  /// Searches on if that could better the survey.
+  void end_survey();
   void begin_next_attempt();
   /// Begins the search again if the best candidate shows other pixels to be bad.
   bool revise_outliers();
@@ -49,6 +55,10 @@ class Solve {
   Context context_;
   Outliers outliers_;
   std::unique_ptr<Search> search_;
+  std::unique_ptr<Survey> survey_;
+  std::optional<Surveyed> surveyed_;
+  bool considered_survey_ = false;
+  bool polishing_ = false;  ///< The search only refines what the survey has found.
   std::optional<Ending> ending_;
   Progress progress_;
   std::vector<double> history_;

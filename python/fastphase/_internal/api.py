@@ -13,6 +13,7 @@ from fastphase._internal.frame import iterate, lasting, shape_of
 from fastphase._internal.plan import Callback, Plan
 from fastphase._internal.result import Result
 from fastphase._internal.types import (
+    Blur,
     Center,
     Constraint,
     Index,
@@ -58,6 +59,7 @@ def retrieve(
     starts: int | None = None,
     seed: int = 0,
     time_limit: float | None = None,
+    blur: Blur = None,
 ) -> Result:
     """Recover the object whose far-field intensity is ``y``.
 
@@ -66,7 +68,8 @@ def retrieve(
             NaN and masked pixels are unmeasured.
         support: The object's shape, or a boolean array no larger than ``y``. None estimates it.
         valid: A boolean array like ``y``, true where measured.
-        center: Where zero frequency lies: "corner", "middle" (as after fftshift) or coordinates.
+        center: Where zero frequency lies: "corner", "middle" (as after fftshift), coordinates, or
+            "auto" to find it from the pattern's symmetry.
         winding: The index of the bright element, if known. It also picks between twins.
         constraint: None, "real" or "nonnegative".
         precision: "double" or "single".
@@ -90,6 +93,8 @@ def retrieve(
             needs. With no dominant reference, a result is trusted only if they agree.
         seed: Of the random starts. The same seed gives the same bits.
         time_limit: Seconds, after which the best result so far is judged and returned.
+        blur: What blurs ``y``: "pixel" for the pixel's area, a Gaussian's standard deviation in
+            pixels, or "fit" to find that.
 
     Returns:
         The best object found, with a verdict. A solve that fails does not raise.

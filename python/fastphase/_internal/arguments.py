@@ -170,16 +170,30 @@ class Reference:
         return array
 
 
+def blur_model(blur: Any) -> tuple[str, float]:
+    """The engine's kind of blur, and a Gaussian's width."""
+    if blur is None or (isinstance(blur, str) and blur in ("pixel", "fit")):
+        return blur or "none", 0.0
+    if isinstance(blur, bool) or not isinstance(blur, numbers.Real):
+        kind = ValueError if isinstance(blur, str) else TypeError
+        raise kind(f"blur is {reprlib.repr(blur)}; use 'pixel', 'fit' or a width in pixels")
+    return "gaussian", float(blur)
+
+
+def is_auto(center: object) -> bool:
+    return isinstance(center, str) and center == "auto"
+
+
 def center_coordinates(center: Center, shape: Shape) -> tuple[float, ...]:
     """Where zero frequency lies; empty for the corner."""
     if isinstance(center, str):
         if center not in ("corner", "middle"):
-            raise ValueError(f"center is {center!r}; use 'corner', 'middle' or coordinates")
+            raise ValueError(f"center is {center!r}; use 'corner', 'middle', 'auto' or coordinates")
         return () if center == "corner" else tuple(float(length // 2) for length in shape)
     coordinates = np.atleast_1d(host_array("center", center))
     if coordinates.shape != (len(shape),) or coordinates.dtype.kind in "bc":
         raise ValueError(
             f"center is {reprlib.repr(center)}; give {len(shape)} coordinate(s), one for each "
-            "axis of y, or 'corner' or 'middle'"
+            "axis of y, or 'corner', 'middle' or 'auto'"
         )
     return tuple(map(float, coordinates))

@@ -11,7 +11,16 @@ from numpy.typing import ArrayLike
 
 from fastphase._internal import arguments
 from fastphase._internal.devices import Device, cpu_module
-from fastphase._internal.types import Array, Center, Constraint, Mask, Precision, Shape, SupportLike
+from fastphase._internal.types import (
+    Array,
+    Blur,
+    Center,
+    Constraint,
+    Mask,
+    Precision,
+    Shape,
+    SupportLike,
+)
 
 if TYPE_CHECKING:
     from fastphase._core import Engine
@@ -41,6 +50,8 @@ class Geometry:
     threads: int
     device: Device
     reference: arguments.Reference | None = None
+    find_center: bool = False
+    blur: tuple[str, float] = ("none", 0.0)
 
     @classmethod
     def parse(
@@ -55,6 +66,7 @@ class Geometry:
         threads: int | None = None,
         device: str = "cpu",
         reference: ArrayLike | None = None,
+        blur: Blur = None,
     ) -> "Geometry":
         if background not in (True, False):
             raise TypeError(f"background is {background!r}; pass True to fit one, or subtract it")
@@ -63,13 +75,15 @@ class Geometry:
         return cls(
             y_shape,
             where if known is None or where.shape else arguments.Support(known.shape),
-            arguments.center_coordinates(center, y_shape),
+            () if arguments.is_auto(center) else arguments.center_coordinates(center, y_shape),
             arguments.choice("constraint", constraint, (None, "real", "nonnegative")) or "none",
             arguments.choice("precision", precision, ("double", "single")) == "single",
             bool(background),
             thread_count(threads),
             Device.parse(device),
             known,
+            arguments.is_auto(center),
+            arguments.blur_model(blur),
         )
 
     @property
@@ -92,6 +106,8 @@ class Geometry:
             threads or self.threads,
             self.device.index,
             None if self.reference is None else self.reference.values(),
+            self.find_center,
+            *self.blur,
         )
 
 

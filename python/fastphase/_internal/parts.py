@@ -40,12 +40,28 @@ def measure(
     return exchange.give(y)
 
 
+def find_center(
+    y: ArrayLike, *, valid: ArrayLike | None = None, device: str = "cpu"
+) -> tuple[float, ...]:
+    """Return where zero frequency lies in ``y``, as ``center="auto"`` finds it.
+
+    That is the point about which the amplitudes are most nearly symmetric or, with none, the
+    middle.
+    """
+    geometry = Geometry.parse(shape_of(y), None, center="auto", device=device)
+    engine = geometry.make_engine()
+    frame = Frame.parse(Exchange(y, geometry.device, 0), y, geometry.y_shape, valid)
+    return tuple(engine.center_of(frame.y, frame.valid))
+
+
 def load(
     y: ArrayLike, support: SupportLike, valid: ArrayLike | None, **options: Any
 ) -> tuple[Geometry, "Engine", Exchange, Frame]:
     """Check what all the parts take. The engine comes first: it refuses a job that cannot fit."""
     if support is None:
         raise TypeError("support is None; give a shape or a boolean array")
+    if arguments.is_auto(options.get("center")):
+        options["center"] = find_center(y, valid=valid, device=options.get("device", "cpu"))
     geometry = Geometry.parse(shape_of(y), support, **options)
     engine = geometry.make_engine()
     exchange = Exchange(y, geometry.device, 0)

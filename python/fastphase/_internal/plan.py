@@ -18,6 +18,7 @@ from fastphase._internal.frame import Frame, complex_input, frames_of, lasting, 
 from fastphase._internal.options import Settings
 from fastphase._internal.result import Progress, Result, Status, pixel_mask
 from fastphase._internal.types import (
+    Blur,
     Center,
     Constraint,
     Index,
@@ -70,6 +71,7 @@ class Plan:
         starts: int | None = None,
         seed: int = 0,
         time_limit: float | None = None,
+        blur: Blur = None,
     ) -> None:
         self._geometry = Geometry.parse(
             arguments.integers("shape", shape),
@@ -81,6 +83,7 @@ class Plan:
             threads=threads,
             device=device,
             reference=reference,
+            blur=blur,
         )
         self._settings = Settings.parse(locals())
         if callback is not None and not callable(callback):
@@ -194,7 +197,8 @@ class Plan:
             start = complex_input(exchange, "start", start, self.object_shape, self._geometry.dtype)
         engine.configure(*settings)
         engine.begin(frame.y, frame.valid, start, exchange.stream)
-        if not self._geometry.center and isinstance(frame.y, np.ndarray):
+        at_corner = not (self._geometry.center or self._geometry.find_center)
+        if at_corner and isinstance(frame.y, np.ndarray):
             warn_if_centered(frame.y)
         return frame
 
@@ -212,13 +216,15 @@ class Plan:
         fields["support"] = self._engines.support_mask(fields["support"])
         result = Result(x=x, **fields)
         if self._verify:
-            result = verified(result, frame, self._geometry.center)
+            result = verified(result, frame, self._geometry.blur[0] == "pixel")
         return dataclasses.replace(result, x=exchange.give(x))
 
 
-def _asks_to_stop(callback: Callback, progress: tuple[int, float, str]) -> bool:
+def _asks_to_stop(callback: Callback, figures: tuple[int, float, str, int, float]) -> bool:
+    progress = Progress(*figures[:3])
+    progress.starts, progress.agreement = figures[3:]
     try:
-        answer = callback(Progress(*progress))
+        answer = callback(progress)
     except StopIteration:
         return True
     return answer is True or answer is np.True_

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastphase._internal.types import Mask, Shape
+from fastphase._internal.types import Array, Mask, Shape
 
 
 class Status(str, enum.Enum):
@@ -22,12 +22,22 @@ class Status(str, enum.Enum):
         return str(self.value)
 
 
-class Progress(NamedTuple):
-    """What a callback is given after each iteration."""
-
+class _Step(NamedTuple):
     iteration: int
     residual: float
     stage: str
+
+
+class Progress(_Step):
+    """What a callback is given after each iteration: a tuple of iteration, residual and stage.
+
+    Attributes:
+        starts: How many independent starts the iteration has moved side by side.
+        agreement: The correlation between the best of them; NaN for one.
+    """
+
+    starts: int = 1
+    agreement: float = math.nan
 
 
 def pixel_mask(shape: Shape, flat_indices: Any) -> Mask:
@@ -64,6 +74,11 @@ class Result:
         outliers: Shaped like ``y``, and true at the pixels that were found bad and left out. None
             in a result from a file that does not record them.
         support: Shaped like ``x``, and true where it was allowed to be non-zero; or likewise None.
+        center: Where zero frequency lies in ``y``, as given or found; or likewise None.
+        blur: The Gaussian blur's standard deviation in pixels, as given or fitted.
+        prtf: The phase-retrieval transfer function, on even shells from 0 to 0.5 cycles an
+            element. None unless independent starts were compared.
+        resolution: The full period, in elements, at which ``prtf`` first falls below 1/e; or NaN.
     """
 
     x: Any
@@ -81,6 +96,10 @@ class Result:
     agreement: float = math.nan
     outliers: Mask | None = None
     support: Mask | None = None
+    center: tuple[float, ...] | None = None
+    blur: float = 0.0
+    prtf: Array | None = None
+    resolution: float = math.nan
 
     @property
     def trusted(self) -> bool:
@@ -104,4 +123,6 @@ class Result:
             "error_estimate": f"{self.error_estimate:.3g}",
             "iterations": self.iterations,
         }
+        if self.prtf is not None:
+            rows |= {"agreement": f"{self.agreement:.3g}", "resolution": f"{self.resolution:.3g}"}
         return "\n".join(f"{name:>14}: {value}" for name, value in rows.items())

@@ -10,13 +10,14 @@ from fastphase._internal.frame import Frame
 from fastphase._internal.result import Result, Status
 
 
-def verified(result: Result, frame: Frame, center: tuple[float, ...]) -> Result:
+def verified(result: Result, frame: Frame, pixel_blur: bool) -> Result:
     """The result as it is if numpy finds the same residual for it, and marked failed if not."""
     x, y = on_host(result.x), on_host(frame.y)
     measured = ~np.isnan(y) if frame.valid is None else on_host(frame.valid) & ~np.isnan(y)
     if result.outliers is not None:
         measured &= ~result.outliers
-    model = reference.measure(x, y.shape, center or None) + result.background
+    model = reference.measure(x, y.shape, result.center)
+    model = reference.blurred(model, "pixel" if pixel_blur else result.blur) + result.background
     data = y[measured].astype(float)
     unit = data.mean()
     residual = float(np.linalg.norm((model[measured] - data) / unit) / np.linalg.norm(data / unit))

@@ -90,6 +90,8 @@ class Frames:
             fits = len(stated) == sum(length > 1 for length in self.shape)
             stated = tuple(next(remaining) if m > 1 else 0 for m in self.shape) if fits else None
         center = given or stated or "corner"
+        if center == "auto":
+            return center
         places = {"corner": (0,) * len(self.shape), "middle": tuple(m // 2 for m in self.shape)}
         place = places[center] if isinstance(center, str) else center
         text = f"zero frequency at pixel {place}" + (

@@ -2,11 +2,12 @@
 
 import argparse
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from fastphase import io
+from fastphase import find_center, io
 from fastphase._internal.types import Array
 from fastphase.cli._report import Report, size_text
 from fastphase.io._contents import SeveralArraysError
@@ -61,8 +62,26 @@ def run(options: argparse.Namespace) -> Report:
         if center := source.metadata.center:
             place = f"the {center}" if isinstance(center, str) else f"pixel {center}"
             report.add("centre", f"the file puts zero frequency at {place}", center=center)
-        _describe_values(source.read() if whole else source[0], report)
+        values = source.read() if whole else source[0]
+        _describe_values(values, report)
+        if saved is None and not center:
+            _suggest_center(values, report)
     return report
+
+
+def _suggest_center(stored: Array, report: Report) -> None:
+    frame = np.squeeze(stored)
+    if (
+        frame.ndim not in (2, 3)
+        or frame.dtype.kind not in "uif"
+        or frame.size > _LARGEST_WHOLE_READ
+    ):
+        return
+    with suppress(ValueError):  # It is no intensity.
+        found = find_center(frame)
+        place = ",".join(f"{coordinate:g}" for coordinate in found)
+        text = f"if this is a diffraction pattern, try --center auto, which finds {place}"
+        report.add("centre", text, suggested_center=found)
 
 
 def _describe_values(stored: Array, report: Report) -> None:
@@ -76,7 +95,7 @@ def _describe_values(stored: Array, report: Report) -> None:
     peak = tuple(map(int, np.unravel_index(np.nanargmax(values), values.shape)))
     report.add(
         "|values|" if is_complex else "values",
-        f"{low:.10g} to {high:.10g}, mean {mean:.10g}; the brightest is at {peak}",
+        f"{low:.10g} to {high:.10g}, mean {mean:.10g}",
         min=low,
         max=high,
         mean=mean,

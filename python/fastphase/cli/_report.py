@@ -56,25 +56,36 @@ class Report:
         self.add("warning", text, warnings=[*self._fields.get("warnings", []), text])
 
     def add_verdict(self, result: Result) -> None:
+        verdict = verdict_of(result)
+        verdict["center"] = self._fields.get("center", verdict["center"])
         self.add(
             "status",
             f"{result.status}. {result.message}",
             converged=result.converged,
             trusted=result.trusted,
-            **verdict_of(result),
+            **verdict,
         )
         self.add("spot", f"at {result.winding}, {result.dominance:.3g} times the norm of the rest")
         self.add(
             "fit",
             f"residual {result.residual:.3g} after {result.iterations} iterations; noise "
             f"{result.noise_level:.3g} a pixel"
-            + (f"; background {result.background:.3g}" if result.background else ""),
+            + (f"; background {result.background:.3g}" if result.background else "")
+            + (f"; blur {result.blur:.3g} pixels" if result.blur else ""),
         )
         if result.outliers is not None:
             count = int(np.count_nonzero(result.outliers))
             self._fields["outliers"] = count
             if count:
                 self.add("outliers", f"{count} bad pixel(s) were left out")
+
+    def add_resolution(self, result: Result, sides: tuple[float, ...] | None) -> None:
+        if result.prtf is not None:
+            length = f" ({metres_text(result.resolution * max(sides))})" if sides else ""
+            text = f"falls below 1/e at a full period of {result.resolution:.3g} elements{length}"
+            if result.prtf.min() >= 1 / math.e:
+                text = f"stays above 1/e to the frame's edge, a period of 2 elements{length}"
+            self.add("PRTF", text)
 
     def add_metadata(self, stated: Metadata, of_amplitudes: str) -> None:
         self._fields["amplitudes"] = stated.amplitudes

@@ -26,6 +26,7 @@ from fastphase.io._results import write_results
 
 _PLAN_OPTIONS = (
     "center", "winding", "constraint", "precision", "threads", "device", "verify", "background",
+    "blur",
 )  # fmt: skip
 _INPUT_OPTIONS = ("support", "valid", "invalid", "dark", "start", "reference")
 
@@ -36,10 +37,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--center",
         type=_values.center,
         metavar="WHERE",
-        help="where zero frequency lies: corner, middle, or a pixel like 201,202.5 (default: as "
-        "the file says, or else corner)",
+        help="where zero frequency lies: corner, middle, a pixel like 201,202.5, or auto to "
+        "find it (default: as the file says, or else corner)",
     )
     add("--background", action="store_true", help="fit an unknown flat background")
+    add(
+        "--blur",
+        type=_values.blur,
+        metavar="HOW",
+        help="pixel for the pixel's area, a Gaussian's width in pixels, or fit to find that",
+    )
 
     add = parser.add_argument_group("the object").add_argument
     add(
@@ -127,6 +134,12 @@ def run(options: argparse.Namespace) -> Report:
             if options.output:
                 write(iter([result]), None)
 
+    if options.center == "auto" and result.center:
+        which = " in the first frame" if options.stack else ""
+        report.add(
+            "centre", f"zero frequency found at pixel {result.center}{which}", center=result.center
+        )
+    report.add_resolution(result, sides)
     shape = np.shape(result.x)
     estimated = " (estimated)" if frames.support is None else ""
     scale = f", elements of {metres_text(sides)}" if sides else ""
@@ -141,6 +154,7 @@ def run(options: argparse.Namespace) -> Report:
             result,
             first,
             center=options.center,
+            blur=options.blur,
             far_field=options.far_field,
             title=source.path.name,
             pixel_size=sides,
@@ -171,7 +185,8 @@ def _solve_one(
     with progress("iterations") as advance:
 
         def show(now: Progress) -> None:
-            advance(f"{now.stage}, residual {now.residual:.2g}")
+            starts = f" of {now.starts} starts, agreement {now.agreement:.3f}" * (now.starts > 1)
+            advance(f"{now.stage}{starts}, residual {now.residual:.2g}")
 
         return Plan(frames.shape, frames.support, callback=show, **plan_options).retrieve(
             y, start=start

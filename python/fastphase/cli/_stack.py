@@ -16,7 +16,7 @@ from fastphase.io._journal import Journal
 _CONNECT_SECONDS = 15
 _FAILURES_SHOWN = 3
 # The first journals knew none of these, and still resume if they are not used.
-_LATER_SETTINGS = ("starts", "seed", "time_limit", "reference", "sum", "amplitudes")
+_LATER_SETTINGS = ("blur", "starts", "seed", "time_limit", "reference", "sum", "amplitudes")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:

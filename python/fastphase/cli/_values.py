@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fastphase import io, plot
-from fastphase._internal.types import Array, Center, Mask, Shape
+from fastphase._internal.types import Array, Blur, Center, Mask, Shape
 from fastphase.io import _series, _writing
 
 _LARGEST_DISC_ELEMENTS = 2**30
@@ -20,14 +20,25 @@ def shape(text: str) -> Shape:
 
 
 def center(text: str) -> Center:
-    if text in ("corner", "middle"):
-        return "corner" if text == "corner" else "middle"
+    for word in ("corner", "middle", "auto"):
+        if text == word:
+            return word
     try:
         return tuple(map(float, text.split(",")))
     except ValueError:
         raise argparse.ArgumentTypeError(
-            f"{text!r} is not corner, middle or like 201,202.5"
+            f"{text!r} is not corner, middle, auto or like 201,202.5"
         ) from None
+
+
+def blur(text: str) -> Blur:
+    for word in ("pixel", "fit"):
+        if text == word:
+            return word
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not pixel, fit or a width") from None
 
 
 def open_named(text: str, intensity: bool = False) -> io.Stack:

@@ -30,7 +30,8 @@ _SUPPORT = "/entry_1/result_1/support"
 _PROCESS = "/entry_1/image_1/process_1"
 _NUMBERS = ("residual", "error_estimate", "dominance", "noise_level", "background")
 # Files of version 1 may lack these, `outliers` and `support`; readers ignore unknown columns.
-_LATER_NUMBERS = ("misfit", "agreement")
+_LATER_NUMBERS = {"misfit": math.nan, "agreement": math.nan, "blur": 0.0, "resolution": math.nan}
+_LATER_LISTS = ("center", "prtf")
 _NO_SUPPORT = 255
 _CHUNK_SIDE = 512
 _NOT_RESULTS = "give a Result or a list of one or more; save_array writes plain arrays"
@@ -55,6 +56,10 @@ class Saved:
         return self.results[0]
 
 
+def _listed(values: Iterable[float] | None) -> list[float]:
+    return [] if values is None else [float(value) for value in values]
+
+
 def verdict_of(result: Result) -> dict[str, Any]:
     """All of a result but the object and the history, in types that JSON has."""
     return {
@@ -62,7 +67,8 @@ def verdict_of(result: Result) -> dict[str, Any]:
         "message": result.message,
         "winding": [int(index) for index in result.winding],
         "iterations": int(result.iterations),
-        **{name: float(getattr(result, name)) for name in _NUMBERS + _LATER_NUMBERS},
+        **{name: float(getattr(result, name)) for name in (*_NUMBERS, *_LATER_NUMBERS)},
+        **{name: _listed(getattr(result, name)) for name in _LATER_LISTS},
     }
 
 
@@ -81,6 +87,7 @@ def result_from(
 ) -> Result:
     shape = tuple(map(int, verdict.get("frame_shape", [0])))
     _contents.check_size(shape, np.bool_)
+    center, prtf = (_listed(verdict.get(name)) for name in _LATER_LISTS)
     return Result(
         x,
         tuple(map(int, verdict["winding"])),
@@ -91,7 +98,9 @@ def result_from(
         outliers=pixel_mask(shape, verdict["outliers"]) if all(shape) else None,
         support=support,
         **{name: float(verdict[name]) for name in _NUMBERS},
-        **{name: float(verdict.get(name, math.nan)) for name in _LATER_NUMBERS},
+        center=tuple(center) or None,
+        prtf=np.array(prtf) if prtf else None,
+        **{name: float(verdict.get(name, absent)) for name, absent in _LATER_NUMBERS.items()},
     )
 
 
@@ -179,9 +188,9 @@ def _write_cxi(
         "status": h5py.string_dtype(),
         "message": h5py.string_dtype(),
         "iterations": np.int64,
-        "history": h5py.vlen_dtype(np.float64),
+        **dict.fromkeys(("history", *_LATER_LISTS), h5py.vlen_dtype(np.float64)),
         "outliers": h5py.vlen_dtype(np.int64),
-        **dict.fromkeys(_NUMBERS + _LATER_NUMBERS, np.float64),
+        **dict.fromkeys((*_NUMBERS, *_LATER_NUMBERS), np.float64),
     }
     with _writing.new_cxi(file) as root:
         root.attrs[_VERSION_ATTRIBUTE] = FORMAT_VERSION
@@ -218,8 +227,8 @@ def _write_cxi(
         for row, result in enumerate(results):
             objects[row if lead else ...] = np.asarray(result.x)
             fields = {**verdict_of(result), **outliers_of(result)}
-            for name, value in {**fields, "history": np.array(result.history)}.items():
-                columns[name][row] = value
+            for name, value in {**fields, "history": list(result.history)}.items():
+                columns[name][row] = np.array(value) if isinstance(value, list) else value
             if result.support is None or not result.support.all():
                 supports[row] = _NO_SUPPORT if result.support is None else result.support
 

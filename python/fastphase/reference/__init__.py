@@ -9,6 +9,7 @@ from fastphase.reference.hologram import (
     refined_field,
 )
 from fastphase.reference.objective import Objective
+from fastphase.reference.patterns import blurred, largest_area, symmetry, transfer_function
 from fastphase.reference.preconditioner import OverlapPreconditioner
 from fastphase.reference.projections import project
 from fastphase.reference.schwarz import schwarz_estimate, schwarz_mask
@@ -24,11 +25,13 @@ __all__ = [
     "Sideband",
     "angular_spectrum",
     "audition",
+    "blurred",
     "cepstrum",
     "direct_field",
     "find_sideband",
     "fit_gain",
     "fresnel_transform",
+    "largest_area",
     "measure",
     "project",
     "refined_field",
@@ -39,6 +42,8 @@ __all__ = [
     "separated_support",
     "small_parts",
     "steihaug",
+    "symmetry",
+    "transfer_function",
     "unfold",
     "winding_number",
     "winding_scores",

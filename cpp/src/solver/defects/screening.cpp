@@ -23,6 +23,7 @@ constexpr std::size_t kValuesBelowCeiling = 4;
 
 // Speckle has true zeros, but not this many side by side among bright pixels.
 constexpr std::size_t kSmallestDeadPatch = 4;
+constexpr std::size_t kCommonZeros = 100;
 
 // A plane's mean is off if it stands this many deviations from those within reach...
 constexpr double kSeamDeviations = 7;
@@ -148,6 +149,8 @@ class Screen {
   /// Patches of one value, at or below zero, among bright pixels: an unmarked beamstop or module.
   void find_dead_patches() {
     std::vector<bool> seen(y_.size());
+    std::vector<std::pair<std::vector<Index>, double>> patches;
+    std::vector<double> beside_lone;
     for (Index first = 0; first < size(); ++first) {
       if (seen[first] || !(y_[first] <= 0)) continue;
       std::vector<Index> patch{first};
@@ -164,8 +167,16 @@ class Screen {
           }
         }
       }
-      if (patch.size() < kSmallestDeadPatch) continue;
-      if (!(median(std::move(rim)) > kManyPhotons * photon_)) continue;
+      if (patch.size() >= kSmallestDeadPatch) {
+        patches.emplace_back(std::move(patch), median(std::move(rim)));
+      } else if (photon_ == 0) {
+        beside_lone.push_back(median(std::move(rim)));
+      }
+    }
+    // Where lone zeros are common they are darkness, and what lies beside them is about a photon.
+    const double photon = beside_lone.size() >= kCommonZeros ? median(beside_lone) : photon_;
+    for (const auto& [patch, beside] : patches) {
+      if (!(beside > kManyPhotons * photon)) continue;
       for (const Index pixel : patch) take_out(pixel, found_.pixels);
     }
   }

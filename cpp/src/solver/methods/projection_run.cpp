@@ -98,6 +98,7 @@ class ProjectionRun final : public Approach {
     const Loss loss{noise_.loss().variance};
     const Fit fit = context_->backend.model().evaluate(context_->y, estimate_, loss, true);
     estimate_.background = fit.background;
+    estimate_.blur = field_.estimate.blur = fit.blur;
     field_.estimate.background = std::min(fit.background, highest_background_);
     return fit;
   }

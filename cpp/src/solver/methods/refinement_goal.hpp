@@ -19,7 +19,7 @@ struct RefinementGoal {
   double most_noise_misfit = std::numeric_limits<double>::infinity();
   double fast_error = 0;  ///< The misfit that evaluating in the fast precision adds.
   Index most_cg_steps = 500;
-  bool well_posed = true;  ///< No pixel is missing and no background is fitted.
+  bool well_posed = true;  ///< There is no gap, no blur and no fitted background.
 
   [[nodiscard]] bool noisy() const { return noise_cost > 0; }
   /// The weight of a Gaussian prior on the rest, for noise of this cost.

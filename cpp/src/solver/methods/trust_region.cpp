@@ -203,7 +203,7 @@ void TrustRegion::accept(const Step& step, Trial trial) {
 // A direction behind a beamstop, or the one that trades the spot for background, is so flat that
 // CG seems to have converged long before it has found it.
 bool TrustRegion::may_hide_a_direction(const Step& step) const {
-  const bool hidden_matters = !goal_.noisy() || context_->problem.options.fit_background;
+  const bool hidden_matters = !goal_.noisy() || context_->fits_camera();
   return !goal_.well_posed && hidden_matters && !thorough_ && !accuracy().at_rounding_level() &&
          step.converged && step.decrease < kSuspiciousGain * now_.fit.cost;
 }

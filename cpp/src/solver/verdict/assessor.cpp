@@ -94,7 +94,7 @@ std::optional<double> Assessor::spread() {
     if (is_direct(witness) && std::exchange(has_direct, true)) continue;
     if (!other->distance) {
       const double distance2 =
-          context_->backend.comparison().distance2(best().estimate, witness.estimate);
+          context_->backend.comparison().align(witness.estimate, best().estimate).distance2;
       other->distance =
           std::sqrt(2 * distance2 / (best().fit().rest_energy + witness.fit().rest_energy));
     }
@@ -102,6 +102,14 @@ std::optional<double> Assessor::spread() {
     weight += witness.fits() || best().fits() || context_->options.starts == 2 ? 2 : 1;
   }
   return weight >= 2 ? farthest : std::nullopt;
+}
+
+std::vector<Estimate> Assessor::compared() const {
+  std::vector<Estimate> estimates{best().estimate};
+  for (const Entry& entry : ranked_) {
+    if (entry.distance) estimates.push_back(entry.candidate.estimate);
+  }
+  return estimates;
 }
 
 double Assessor::bright_doubt() {
@@ -159,7 +167,8 @@ Need Assessor::need() {
   if (context_->options.starts && !lacks_callers_starts()) return Need::Nothing;
 
   // Starts can share a wrong minimum, and true counts that nothing distorts can be fitted.
-  if (!fit.fits() && fit.noise.counts_photons() && diagnosis().advice.empty()) return Need::Anything;
+  if (!fit.fits() && fit.noise.counts_photons() && diagnosis().advice.empty())
+    return Need::Anything;
   const double apart = spread().value_or(std::numeric_limits<double>::infinity());
   const bool two_fit = ranked_.size() > 1 && ranked_[1].candidate.fits() && std::isfinite(apart);
   // More starts cannot reconcile two that fit and differ.

@@ -29,6 +29,8 @@ class Assessor {
   Need need();
   const Inspection& inspection();
   Evidence evidence(Ending ending);
+  /// The best, and the starts that the evidence has compared with it.
+  [[nodiscard]] std::vector<Estimate> compared() const;
 
  private:
   struct Entry {

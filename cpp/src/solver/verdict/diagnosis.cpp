@@ -1,5 +1,7 @@
 #include "solver/verdict/diagnosis.hpp"
 
+#include "core/math.hpp"
+#include "solver/defects/pixel_grid.hpp"
 #include "solver/frame.hpp"
 #include "solver/references/autocorrelation.hpp"
 #include "solver/verdict/error_estimate.hpp"
@@ -28,6 +30,11 @@ constexpr double kAmplitudeExponent = 0.72;
 constexpr double kSureSignal = 10;
 // A frame whose free lag holds this share of its signal, and no photon counts, may be aliased.
 constexpr double kAliasedShare = 0.1;
+
+// Squaring makes the free lag grow by at least 1, in the units of noise; a line's logarithm of that
+// scatters by about the next.
+constexpr double kCleanerSquare = 0.5;
+constexpr double kGrowthScatter = 2;
 
 constexpr const char* kAmplitudeAdvice = "y seems to hold amplitudes, not intensities; square it. ";
 
@@ -91,7 +98,7 @@ void name_distortion(const Context& context, const Finding& found, double level,
     const double width = length * std::sqrt(found.amount / 2) / std::acos(-1.0);
     diagnosis.advice = "y seems blurred over about " + to_text(width) +
                        " pixels, as by a pixel's area or partial coherence, which dims the "
-                       "object's far parts; sample y more finely. ";
+                       "object's far parts; model it with blur. ";
   } else {
     const double exponent = level > 0 ? 1 / (1 - found.amount) : 1 + found.amount;
     diagnosis.rules_out_trust = exponent > 0 && exponent < kAmplitudeExponent;
@@ -135,20 +142,41 @@ void look_for_distortion(const Context& context, const Candidate& fit, const Ins
   if (!fit.goal.noisy() && found.kind != Distortion::Blur) diagnosis.rules_out_trust = true;
 }
 
-/// Only an intensity is band-limited: its square is further from that, and an amplitude's nearer.
+/// Only an intensity is band-limited. Squaring makes an error at least 2 y times as large, unless
+/// it is the aliasing of an amplitude's cusps, which squaring takes away.
 bool square_is_cleaner(const Context& context) {
-  if (!NoiseModel(context).known()) return false;
-  std::vector<double> values = context.backend.measurement().fetch(context.y);
-  for (double& value : values) value *= value / context.y.mean / context.y.mean;
   const Options plain;
-  const Context as_given{context.backend, context.problem, plain, context.y, {}};
-  const Context squared{context.backend,
-                        context.problem,
-                        plain,
-                        context.backend.measurement().load(host_array(values.data()), {}),
-                        {}};
-  const NoiseModel before(as_given);
-  return before.noisy() && squared.y.pixels && NoiseModel(squared).rms() < before.rms();
+  const NoiseModel noise({context.backend, context.problem, plain, context.y, {}});
+  if (!noise.known() || !noise.noisy() || noise.counts_photons()) return false;
+  const std::vector<double> y = context.backend.measurement().fetch(context.y);
+  const PixelGrid grid(context.problem.grid);
+  double logs = 0;
+  double lines = 0;
+  for (int axis = 0; axis < grid.rank(); ++axis) {
+    const Index length = grid.length(axis);
+    if (length < 2 * context.problem.box[axis]) continue;
+    std::vector<std::complex<double>> wave(length);
+    for (Index i = 0; i < length; ++i) {
+      const auto turns = static_cast<double>((i * (length / 2)) % length);
+      wave[i] = std::polar(1.0, 2 * math::kPi * turns / static_cast<double>(length));
+    }
+    grid.for_each_in({axis, 0}, [&](Index start) {
+      std::complex<double> as_given;
+      std::complex<double> squared;
+      double power = 0;
+      for (Index i = 0; i < length; ++i) {
+        const double value = y[start + (i * grid.stride(axis))] / context.y.mean;
+        as_given += value * wave[i];
+        squared += value * value * wave[i];
+        power += value * value / static_cast<double>(length);
+      }
+      const double growth = std::log(std::norm(squared) / (4 * power * std::norm(as_given)));
+      if (!std::isfinite(growth)) return;
+      logs += growth;
+      ++lines;
+    });
+  }
+  return logs < (lines * std::log(kCleanerSquare)) - (kGrowthScatter * std::sqrt(lines));
 }
 
 /// The root of a photon count has a deviation of one half, whatever the count.
@@ -227,6 +255,14 @@ void look_at_reference(const Context& context, Diagnosis& diagnosis) {
 
 }  // namespace
 
+Diagnosis diagnose_pattern(const Context& context) {
+  Diagnosis diagnosis;
+  diagnosis.rules_out_trust = square_is_cleaner(context);
+  if (diagnosis.rules_out_trust) diagnosis.advice = kAmplitudeAdvice;
+  look_at_masks(context, diagnosis);
+  return diagnosis;
+}
+
 Diagnosis diagnose(const Context& context, SpotFinder& finder, const Candidate& fit,
                    const Inspection& inspection) {
   Diagnosis diagnosis;
@@ -234,7 +270,9 @@ Diagnosis diagnose(const Context& context, SpotFinder& finder, const Candidate& 
     look_at_masks(context, diagnosis);
     return diagnosis;
   }
-  if (fit.finished) look_for_distortion(context, fit, inspection, diagnosis);
+  // The patterns that distortions leave are worked out for a sharp y.
+  if (fit.finished && !context.problem.is_blurred())
+    look_for_distortion(context, fit, inspection, diagnosis);
   const bool linear = fit.dominance >= kDominant;
   if (is_root_of_counts(context, fit) ||
       (!diagnosis.rules_out_trust && !(linear && fit.fits()) && square_is_cleaner(context))) {
@@ -243,7 +281,8 @@ Diagnosis diagnose(const Context& context, SpotFinder& finder, const Candidate& 
   }
   const bool plain = linear && !fit.estimate.wide_reference && fit.fits();
   if (!plain && !fit.attempt.tighten) look_at_reference(context, diagnosis);
-  if (!fit.fits() && !diagnosis.rules_out_trust && !(diagnosis.explains_misfit && diagnosis.error > 0)) {
+  if (!fit.fits() && !diagnosis.rules_out_trust &&
+      !(diagnosis.explains_misfit && diagnosis.error > 0)) {
     look_at_extent(context, finder, fit, diagnosis);
   }
   if (diagnosis.advice.empty()) look_at_sampling(context, fit, diagnosis);

@@ -19,4 +19,7 @@ struct Diagnosis {
 Diagnosis diagnose(const Context& context, SpotFinder& finder, const Candidate& fit,
                    const Inspection& inspection);
 
+/// What can be told with no fit to the noise.
+Diagnosis diagnose_pattern(const Context& context);
+
 }  // namespace fastphase

@@ -11,10 +11,10 @@ constexpr double kLargestExactError = 3e-4;
 constexpr double kLargestNoisyError = 0.5;
 // With no reference, stronger noise makes a wrong object the best fit, and all starts find that.
 constexpr double kLargestWitnessedError = 0.25;
-// Wrong reconstructions of a smooth object share its outline, and so correlate up to about 0.9.
-constexpr double kLeastAgreement = 0.95;
 // Above this strength, a failure is not for want of a brighter reference.
 constexpr double kBrightEnough = 2;
+// A mean of starts is no best fit, and may leave this many times the noise on perfect data.
+constexpr double kClearlyAboveNoise = 2;
 
 std::string cause_of_ending(Ending ending) {
   if (ending == Ending::Cancelled) return "The callback stopped the solve. ";
@@ -25,6 +25,10 @@ std::string cause_of_ending(Ending ending) {
 std::string advice_on_failure(const Evidence& evidence) {
   if (evidence.ending != Ending::Finished || !evidence.advice.empty() || !evidence.hint.empty())
     return "";
+  if (evidence.surveyed) {
+    return "Check that y holds intensities, and that its beamstop, gaps and saturated pixels are "
+           "marked; background or blur may help. ";
+  }
   std::string advice = "Check that the support holds the whole object, and little else. ";
   if (!evidence.noise_known) {
     advice += "This y has no lag to measure noise on; if it is noisy, give noise_level. ";
@@ -133,7 +137,9 @@ Verdict judge_fit(const Evidence& evidence) {
     return {Status::Exact, "The fit is exact. " + error};
 
   std::string message = "The fit is at the noise level. ";
-  if (evidence.model_error) {
+  if (evidence.surveyed && !(evidence.misfit > kClearlyAboveNoise)) {
+    message = "The fit is limited by the measurement. ";
+  } else if (evidence.model_error) {
     message = "The fit is limited by what the model leaves out: the residual is " +
               to_text(evidence.misfit) + " times the noise. ";
   }

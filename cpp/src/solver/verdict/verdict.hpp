@@ -7,6 +7,9 @@ namespace fastphase {
 
 enum class Ending : std::uint8_t { Finished, IterationLimit, TimeLimit, Cancelled };
 
+/// Wrong reconstructions of a smooth object share its outline, and so correlate up to about 0.9.
+constexpr double kLeastAgreement = 0.95;
+
 struct Evidence {
   bool fits = false;         ///< To the tolerance, to rounding or to the noise.
   bool model_error = false;  ///< It does not, but no further work would remove the misfit.
@@ -20,6 +23,7 @@ struct Evidence {
   double residual = 1;
   double dominance = 0;
   bool needs_witness = false;
+  bool surveyed = false;         ///< It is the mean of starts that found their own support.
   std::optional<double> spread;  ///< The distance between independent starts, over the rest's norm.
   bool one_dimensional = false;
   bool can_shift = false;

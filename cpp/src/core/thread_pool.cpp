@@ -1,4 +1,4 @@
-#include "cpu/thread_pool.hpp"
+#include "core/thread_pool.hpp"
 
 #include <pthread.h>
 
@@ -10,7 +10,7 @@
 #include <thread>
 #include <vector>
 
-namespace fastphase::cpu {
+namespace fastphase {
 namespace {
 
 // Long enough to bridge the gap between two kernels of one solve: waking costs more than they do.
@@ -159,4 +159,4 @@ void ThreadPool::run(Index count, Task task) {
   crew_->run(count, task);
 }
 
-}  // namespace fastphase::cpu
+}  // namespace fastphase

@@ -6,7 +6,7 @@
 #include "core/dims.hpp"
 #include "core/function_ref.hpp"
 
-namespace fastphase::cpu {
+namespace fastphase {
 
 class ThreadPool {
  public:
@@ -33,4 +33,4 @@ class ThreadPool {
   std::unique_ptr<Crew> crew_;
 };
 
-}  // namespace fastphase::cpu
+}  // namespace fastphase

@@ -1,0 +1,62 @@
+// The DFT of one line on 512-bit vectors, for lengths of 256 times 2^k, 3 * 2^k or 5 * 2^k.
+//
+// FFTW must put a spectrum in order and keeps real and imaginary parts side by side, and both cost
+// shuffles. We need neither: decimation in frequency on separate parts is pure arithmetic down to
+// blocks of 16, which one transposition lays across the lanes.
+#pragma once
+
+#include <vector>
+
+#include "core/complex.hpp"
+#include "core/dims.hpp"
+#include "cpu/buffer.hpp"
+
+namespace fastphase::cpu {
+namespace wide {
+
+constexpr Index kVectorBytes = 64;
+constexpr Index kBlock = 16;
+constexpr Index kGroup = kBlock * kBlock;
+
+/// What the passes need, as plain data: their file is compiled for another instruction set.
+template <class Real>
+struct Schedule {
+  Index length;
+  const int* radices;
+  int passes;
+  /// Pass after pass, for each vector of a stretch and each branch but the first: a vector of real
+  /// parts and one of imaginary parts.
+  const Real* twiddles;
+};
+
+template <class Real>
+void forward(const Schedule<Real>& schedule, const Real* in, Real* out);
+template <class Real>
+void backward(const Schedule<Real>& schedule, const Real* in, Real* out);
+
+}  // namespace wide
+
+template <class Real>
+class WideFft {
+ public:
+  explicit WideFft(Index length);
+
+  /// The arrays are distinct and 64-byte aligned.
+  void forward(const Complex<Real>* in, Complex<Real>* out) const;
+  void backward(const Complex<Real>* in, Complex<Real>* out) const;
+
+ private:
+  [[nodiscard]] wide::Schedule<Real> schedule() const;
+
+  Index length_;
+  std::vector<int> radices_;
+  Buffer<Real> twiddles_;
+};
+
+/// Whether this CPU has the instructions, and the length is one of those.
+bool suits_wide_fft(Index length);
+
+/// The frequency that such a spectrum holds at a position.
+Index wide_frequency_at(Index length, Index position);
+
+}  // namespace fastphase::cpu
