@@ -62,7 +62,7 @@ if(FASTPHASE_CUDA)
 endif()
 
 if(FASTPHASE_CUDA_EMULATION)
-  # The same device source, on Thrust's host system. Only tests load it.
+  # The same device source, compiled for the host. Only tests load it.
   foreach(source IN LISTS device_sources)
     get_filename_component(name ${source} NAME_WE)
     file(CONFIGURE OUTPUT host/${name}.cpp
@@ -73,9 +73,8 @@ if(FASTPHASE_CUDA_EMULATION)
     emulation/cufft_stand_in.cpp emulation/emulated_module.cpp emulation/runtime_stand_in.cpp
     $<TARGET_OBJECTS:fastphase_fftw>)
   fastphase_use_cuda_headers(_cuda_emulated)
-  list(GET CUDAToolkit_INCLUDE_DIRS 0 toolkit_headers)
-  target_include_directories(_cuda_emulated SYSTEM PRIVATE "${toolkit_headers}/cccl")
-  target_compile_definitions(_cuda_emulated PRIVATE THRUST_DEVICE_SYSTEM=THRUST_DEVICE_SYSTEM_CPP)
+  target_include_directories(_cuda_emulated PRIVATE emulation)
+  target_compile_definitions(_cuda_emulated PRIVATE FASTPHASE_EMULATION)
   # C++20 warns of a kernel that captures `this`, a host pointer.
   target_compile_features(_cuda_emulated PRIVATE cxx_std_20)
   target_compile_options(_cuda_emulated PRIVATE -O1 -Werror=deprecated)

@@ -17,6 +17,7 @@ GEOMETRIES = [
     ((3, 4, 3, 5), (6, 7, 5, 11), (0, 1, 2, 1)),
     ((6, 1, 7), (12, 1, 16), (1, 0, 5)),
     ((5, 9), (768, 18), (1, 1)),
+    ((4, 3, 7), (8, 8, 32), (1, 0, 2)),
 ]
 geometries = pytest.mark.parametrize(("shape", "grid", "spot"), GEOMETRIES)
 precisions = pytest.mark.parametrize(("precision", "limit"), [("double", 1e-11), ("single", 5e-5)])
@@ -30,6 +31,17 @@ def ragged_mask(shape, spot):
     mask = np.random.default_rng(5).random(shape) < 0.8
     mask[spot] = True
     return mask
+
+
+@pytest.mark.parametrize("length", [256, 512, 1024, 1280, 1536, 2048, 4096, 8192])
+@pytest.mark.parametrize("axis", [0, 1])
+@precisions
+def test_long_lines(device, length, axis, precision, limit):
+    """Each length has its own radices, and its own order of the spectrum."""
+    shape, grid = ((37, 3), (length, 8)) if axis == 0 else ((3, 37), (8, length))
+    y = reference.measure(gaussian(shape, 3, (1, 2)), grid)
+    found = fastphase.schwarz_estimate(y, shape, (1, 2), precision=precision, device=device)
+    assert distance(found, reference.schwarz_estimate(y, shape, (1, 2))) < limit
 
 
 @geometries

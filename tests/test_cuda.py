@@ -1,10 +1,12 @@
 """What is particular to the GPU. Its kernels and solves are in test_conformance.py."""
 
+import contextlib
 import gc
 import importlib.util
 import sys
 import types
 from pathlib import Path
+from threading import get_ident
 
 import numpy as np
 import pytest
@@ -113,6 +115,83 @@ def test_a_warm_solve_stays_on_the_gpu_and_on_the_callers_stream(emulator, libra
     assert relative_error(result.x.array.to_numpy(), X) < 1e-7
 
 
+def test_another_gpu_is_left_alone(emulator):
+    machine = emulator.machine
+    fastphase.clear_cache()
+    gc.collect()
+    machine.contexts = set()
+    plans = machine.plans_made
+    assert Plan(Y.shape, X.shape, device="cuda:1").retrieve(Y).trusted
+    gc.collect()
+    assert machine.plans_made > plans
+    assert (machine.contexts, machine.plans_destroyed_elsewhere) == ({1}, 0)
+
+
+def test_a_tensor_is_exported_with_its_gpu_current(library):
+    selected = []
+
+    @contextlib.contextmanager
+    def device(index):
+        selected.append(index)
+        yield
+        selected.pop()
+
+    class Choosy(Tensor):
+        __module__ = "pretend_cupy"
+
+        def __dlpack__(self, stream):
+            if selected != [1]:
+                raise BufferError("the tensor is not on the current device")
+            return super().__dlpack__(stream)
+
+    library.cuda.device = device
+    assert retrieve(Choosy(library.asarray(Y, 1).array), X.shape, device="cuda:1").trusted
+
+
+def test_gpu_arrays_are_saved_drawn_and_taken_as_supports(library, tmp_path):
+    y = library.asarray(Y)
+    result = retrieve(y, library.asarray(np.ones(X.shape, bool)), device="cuda")
+    for name in ("x.cxi", "x.npy", "x.tif"):
+        fastphase.io.save(tmp_path / name, result)
+    assert relative_error(np.load(tmp_path / "x.npy"), X) < 1e-7
+    assert relative_error(result.x, X) < 1e-7
+    assert fastphase.plot.figure(result, y, far_field=True).axes
+
+
+def test_the_cache_is_sized_by_the_gpus_memory(emulator, monkeypatch):
+    for memory, kept in ((2**30, True), (Y.nbytes, False)):
+        fastphase.clear_cache()
+        free = emulator.machine.free_bytes
+        monkeypatch.setattr(emulator, "gpu_memory", lambda index, memory=memory: memory)
+        retrieve(Y, X.shape, device="cuda")
+        assert (emulator.machine.free_bytes < free) == kept
+
+
+def test_a_plans_mask_is_uploaded_once(emulator):
+    plan = Plan(Y.shape, X.shape, valid=beamstop(Y.shape, 1), device="cuda")
+    plan.retrieve(Y)
+    before = emulator.machine.bytes_to_gpu
+    plan.retrieve(Y)
+    assert 0 <= emulator.machine.bytes_to_gpu - before - Y.nbytes < Y.size
+
+
+def test_a_batch_overlaps_on_the_threads_own_streams(emulator):
+    emulator.machine.streams, threads = set(), set()
+    plan = Plan(Y.shape, X.shape, device="cuda", callback=lambda _: threads.add(get_ident()))
+    results = plan.retrieve_batch(np.stack(12 * [Y]))
+    assert {result.x.tobytes() for result in results} == {results[0].x.tobytes()}
+    assert emulator.machine.streams == {2}  # cudaStreamPerThread
+    assert len(threads) > 1
+
+
+def test_a_batch_keeps_to_the_callers_stream(emulator, library):
+    plan = Plan(Y.shape, X.shape, device="cuda")
+    frames = [library.asarray(Y) for _ in range(4)]
+    emulator.machine.streams = set()
+    assert all(result.trusted for result in plan.retrieve_batch(frames))
+    assert emulator.machine.streams == {4096}
+
+
 def test_a_stream_can_be_given(emulator):
     emulator.machine.streams = set()
     retrieve(Y, X.shape, device="cuda", cuda_stream=8192)
@@ -121,8 +200,16 @@ def test_a_stream_can_be_given(emulator):
 
 def test_transforms_skip_the_padding(emulator):
     before = emulator.machine.elements_transformed
-    measure(np.ones((8, 8, 8)), device="cuda")
-    assert emulator.machine.elements_transformed - before == 16**3 * (1 / 4 + 1 / 2 + 1)
+    measure(np.ones((6, 6, 6)), device="cuda")
+    assert emulator.machine.elements_transformed - before == 12**3 * (1 / 4 + 1 / 2 + 1)
+
+
+def test_powers_of_two_need_no_cufft(emulator):
+    x = gaussian((16, 32), 8)
+    objective = fastphase.Objective(measure(x), x.shape, hessian="gauss-newton", device="cuda")
+    before = emulator.machine.plans_made
+    objective.hessp(x, x)
+    assert emulator.machine.plans_made == before
 
 
 def test_dlpack_shares_memory_and_frees_it_once(emulator, library):

@@ -1,5 +1,7 @@
 """Other libraries' CPU tensors go in and out through DLPack."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -50,3 +52,14 @@ def test_nothing_is_copied_on_the_way_in_or_out(library, monkeypatch):
     )
     x = fastphase.retrieve(y, X.shape).x
     assert np.shares_memory(arguments.host_array("x", x), written[0])
+
+
+def test_jax_without_64_bits_is_warned_of():
+    jax = pytest.importorskip("jax")
+    jax.config.update("jax_enable_x64", False)
+    y = jax.numpy.asarray(Y.astype(np.float32))
+    with pytest.warns(UserWarning, match="rounded it to complex64"):
+        fastphase.retrieve(y, X.shape)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert fastphase.retrieve(y, X.shape, precision="single").x.dtype == np.complex64

@@ -130,6 +130,7 @@ py::array download(const DeviceArray& array) {
 }  // namespace
 
 void bind_device_array(py::module_& module) {
+  module.def("gpu_memory", &cuda::gpu_memory);
   py::class_<DeviceArray>(module, "DeviceArray", py::module_local())
       .def_static("from_capsule", &import_capsule)
       .def_static("empty", &allocate)

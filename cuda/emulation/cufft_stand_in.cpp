@@ -1,6 +1,8 @@
 // The few cuFFT calls that we make, on FFTW. Element j of batch b is at b * distance + j * stride.
+#include <cuda_runtime_api.h>
 #include <cufft.h>
 
+#include "counters.hpp"
 #include "cpu/buffer.hpp"
 #include "cpu/fftw.hpp"
 #include "machine.hpp"
@@ -19,6 +21,7 @@ struct Plan {
   Side in{};
   Side out{};
   cufftType type = CUFFT_C2C;
+  int gpu = 0;
   bool allocates = true;
   void* work_area = nullptr;
   cudaStream_t stream = nullptr;
@@ -71,6 +74,8 @@ cufftResult execute(const Plan& plan, cufftType type, const Complex<Real>* in, C
     }
   }
   machine().elements_transformed += plan.batch * plan.length;
+  ++machine().launches;
+  if (counts_traffic) machine().traffic += 2 * plan.batch * plan.length * sizeof *in;
   machine().streams.insert(reinterpret_cast<std::uintptr_t>(plan.stream));
   return CUFFT_SUCCESS;
 }
@@ -96,12 +101,16 @@ using fastphase::emulation::with_plan;
 cufftResult cufftCreate(cufftHandle* handle) {
   const std::scoped_lock lock(machine().mutex);
   *handle = static_cast<cufftHandle>(++machine().plans_made);
-  plans()[*handle] = {};
+  static_cast<void>(cudaGetDevice(&(plans()[*handle] = {}).gpu));
   return CUFFT_SUCCESS;
 }
 
 cufftResult cufftDestroy(cufftHandle handle) {
   const std::scoped_lock lock(machine().mutex);
+  int gpu = 0;
+  static_cast<void>(cudaGetDevice(&gpu));
+  if (plans().count(handle) == 1 && plans()[handle].gpu != gpu)
+    ++machine().plans_destroyed_elsewhere;
   return plans().erase(handle) == 1 ? CUFFT_SUCCESS : CUFFT_INVALID_PLAN;
 }
 

@@ -33,6 +33,12 @@ struct Machine {
   std::size_t plans_made = 0;
   std::size_t bytes_to_host = 0;
   std::size_t elements_transformed = 0;
+  std::size_t bytes_to_gpu = 0;
+  std::size_t launches = 0;  ///< A call of cuFFT counts as one.
+  std::size_t waits = 0;
+  std::size_t traffic = 0;  ///< The bytes that kernels and cuFFT read and write, while counted.
+  std::size_t plans_destroyed_elsewhere = 0;
+  std::set<int> contexts;  ///< The GPUs that have been given one.
   std::set<std::uintptr_t> streams;
 };
 

@@ -1,20 +1,56 @@
 // The few calls of the CUDA runtime that we make, on host memory.
+#include <cuda.h>
 #include <cuda_runtime_api.h>
 
+#include <algorithm>
+#include <array>
 #include <cstdlib>
 #include <cstring>
+#include <string_view>
 
+#include "counters.hpp"
 #include "machine.hpp"
 
 namespace fastphase::emulation {
 namespace {
 
-int& current_gpu() {
-  thread_local int index = 0;
-  return index;
+/// A thread's context is its GPU's number plus one, or 0 for none.
+std::intptr_t& context() {
+  thread_local std::intptr_t handle = 0;
+  return handle;
+}
+
+int current_gpu() { return static_cast<int>(std::max<std::intptr_t>(context() - 1, 0)); }
+
+CUresult get_context(CUcontext* handle) {
+  *handle = reinterpret_cast<CUcontext>(context());  // NOLINT(performance-no-int-to-ptr)
+  return CUDA_SUCCESS;
+}
+
+CUresult set_context(CUcontext handle) {
+  context() = reinterpret_cast<std::intptr_t>(handle);
+  return CUDA_SUCCESS;
 }
 
 }  // namespace
+
+bool counts_traffic = false;  // NOLINT(cppcoreguidelines-avoid-non-const-global-variables)
+
+void count_launch(void* stream) {
+  const std::scoped_lock lock(machine().mutex);
+  ++machine().launches;
+  machine().streams.insert(reinterpret_cast<std::uintptr_t>(stream));
+}
+
+// What a kernel has only just touched is still in a register.
+void count_new_access(const void* address, std::size_t bytes) {
+  thread_local std::array<const void*, 4> recent{};
+  if (std::find(recent.begin(), recent.end(), address) != recent.end()) return;
+  std::rotate(recent.begin(), recent.begin() + 1, recent.end());
+  recent.back() = address;
+  const std::scoped_lock lock(machine().mutex);
+  machine().traffic += bytes;
+}
 
 Machine& machine() {
   // Never destroyed: Python may free an array after static destructors have run.
@@ -32,14 +68,32 @@ bool Machine::on_current_gpu(const void* start, std::size_t bytes) const {
 
 }  // namespace fastphase::emulation
 
+using fastphase::emulation::context;
 using fastphase::emulation::current_gpu;
 using fastphase::emulation::machine;
 
 // NOLINTBEGIN(readability-inconsistent-declaration-parameter-name)
 cudaError_t cudaGetLastError() { return cudaSuccess; }
 cudaError_t cudaDeviceSynchronize() { return cudaSuccess; }
-cudaError_t cudaStreamSynchronize(cudaStream_t /*stream*/) { return cudaSuccess; }
 const char* cudaGetErrorString(cudaError_t /*error*/) { return "the stand-in refused the call"; }
+
+cudaError_t cudaStreamSynchronize(cudaStream_t /*stream*/) {
+  const std::scoped_lock lock(machine().mutex);
+  ++machine().waits;
+  return cudaSuccess;
+}
+
+cudaError_t cudaGetDriverEntryPointByVersion(const char* name, void** found, unsigned /*version*/,
+                                             unsigned long long /*flags*/,
+                                             cudaDriverEntryPointQueryResult* /*status*/) {
+  const std::string_view call = name;
+  *found = nullptr;
+  if (call == "cuCtxGetCurrent")
+    *found = reinterpret_cast<void*>(&fastphase::emulation::get_context);
+  if (call == "cuCtxSetCurrent")
+    *found = reinterpret_cast<void*>(&fastphase::emulation::set_context);
+  return cudaSuccess;
+}
 
 cudaError_t cudaDriverGetVersion(int* version) {
   *version = machine().driver_version;
@@ -59,7 +113,9 @@ cudaError_t cudaGetDevice(int* index) {
 
 cudaError_t cudaSetDevice(int index) {
   if (index < 0 || index >= machine().gpus) return cudaErrorInvalidDevice;
-  current_gpu() = index;
+  context() = index + 1;
+  const std::scoped_lock lock(machine().mutex);
+  machine().contexts.insert(index);
   return cudaSuccess;
 }
 
@@ -83,6 +139,7 @@ cudaError_t cudaMalloc(void** block, size_t bytes) {
 
 cudaError_t cudaFree(void* block) {
   const std::scoped_lock lock(machine().mutex);
+  machine().contexts.insert(current_gpu());
   const auto found = machine().blocks.find(static_cast<char*>(block));
   if (found == machine().blocks.end()) return cudaErrorInvalidValue;
   machine().free_bytes += found->second.bytes;
@@ -98,7 +155,7 @@ cudaError_t cudaMemcpy(void* target, const void* source, size_t bytes, cudaMemcp
     return cudaErrorInvalidValue;
   }
   std::memcpy(target, source, bytes);
-  if (kind == cudaMemcpyDeviceToHost) machine().bytes_to_host += bytes;
+  (kind == cudaMemcpyDeviceToHost ? machine().bytes_to_host : machine().bytes_to_gpu) += bytes;
   return cudaSuccess;
 }
 

@@ -1,19 +1,12 @@
 // A GPU as a device: the loops and the memory that the kernels are written over.
 #pragma once
 
-#ifndef __CUDACC__
-#include <thrust/execution_policy.h>
-#include <thrust/for_each.h>
-#include <thrust/iterator/counting_iterator.h>
-#endif
-
 #include <algorithm>
 #include <array>
 #include <limits>
 #include <optional>
 
-#include "core/loops.hpp"
-#include "pointer.hpp"
+#include "launch.hpp"
 
 namespace fastphase::cuda {
 
@@ -36,51 +29,38 @@ struct ByTiles {
   FP_KERNEL void operator()(Index i) const { body(i % rows, i / rows); }
 };
 
-#ifdef __CUDACC__
-// Thrust's for_each holds four copies of its body, and so takes four times as long to compile.
-template <class F>
-__global__ void each(Index count, const __grid_constant__ F body) {
-  const Index i = (static_cast<Index>(blockIdx.x) * blockDim.x) + threadIdx.x;
-  if (i < count) body(i);
+/// The elements that one team reduces: enough to be worth its joining.
+constexpr int kStretch = 4 * kTeamSize;
+
+template <int K, class T>
+FP_INLINE void add(Totals& totals, const T& terms) {
+  static_assert(K <= std::tuple_size_v<Totals>);
+  for (int k = 0; k < K; ++k) totals[k] += terms[k];
 }
-#endif
 
-/// As many sums as any kernel returns.
-using Totals = Sums<5>;
-
-// A reduction is a strided loop that leaves one partial result a thread, then one of two shared
-// reductions: a reduction of its own for each kernel would take minutes to compile.
 template <int K, class F>
-struct PartialSums {
+struct AddUp {
   F terms;
   Index count;
-  Index stride;
-  DevicePtr<Totals> partials;
 
-  FP_KERNEL void operator()(Index thread) const {
-    Totals totals{};
-    for (Index i = thread; i < count; i += stride) {
-      const auto term = terms(i);
-      for (int k = 0; k < K; ++k) totals[k] += term[k];
-    }
-    partials[thread] = totals;
+  FP_KERNEL void operator()(const Team& team, Totals& totals) const {
+    const Index first = team.number * kStretch;
+    team.each(static_cast<int>(smaller(count - first, Index{kStretch})),
+              [&](int i) { add<K>(totals, terms(first + i)); });
   }
 };
 
 template <class F>
-struct PartialMinima {
+struct FindLeast {
   F value_at;
   Index count;
-  Index stride;
-  DevicePtr<Minimum> partials;
 
-  FP_KERNEL void operator()(Index thread) const {
-    Minimum best{std::numeric_limits<double>::infinity(), thread};
-    for (Index i = thread; i < count; i += stride) {
-      const double value = value_at(i);
-      if (value < best.value) best = {value, i};
-    }
-    partials[thread] = best;
+  FP_KERNEL void operator()(const Team& team, Totals& least) const {
+    const Index first = team.number * kStretch;
+    team.each(static_cast<int>(smaller(count - first, Index{kStretch})), [&](int i) {
+      const double value = value_at(first + i);
+      if (value < least[0]) least = {value, static_cast<double>(first + i)};
+    });
   }
 };
 
@@ -104,7 +84,11 @@ class Device {
   void leave() noexcept;
   void synchronize();
   [[nodiscard]] int argument() const { return index_; }
-  [[nodiscard]] cudaStream_t stream() const { return stream_; }
+  /// For work that a library puts on it.
+  cudaStream_t stream() {
+    idle_ = false;
+    return stream_;
+  }
 
   static bool reaches(bool on_device) { return on_device; }
   template <class T>
@@ -123,15 +107,21 @@ class Device {
 
   template <class F>
   void for_each(Index count, const F& body) {
-#ifdef __CUDACC__
-    constexpr unsigned kBlock = 256;
     if (count == 0) return;
-    loops::each<<<static_cast<unsigned>(ceil_div(count, kBlock)), kBlock, 0, stream_>>>(count,
-                                                                                        body);
-    check(cudaGetLastError(), "a kernel launch");
-#else
-    thrust::for_each_n(thrust::device, thrust::counting_iterator<Index>(0), count, body);
-#endif
+    idle_ = false;
+    launch_each(count, body, stream_);
+  }
+
+  /// Calls body(team, totals), and returns the first K totals.
+  template <int K, class F>
+  Sums<K> sum_teams(Index teams, std::size_t shared_bytes, const F& body, bool least = false) {
+    Sums<K> sums{};
+    if (teams == 0) return sums;
+    const Reduction reduction = K == 0 ? Reduction{} : prepare_reduction(teams, least);
+    idle_ = false;
+    launch_teams(teams, shared_bytes, body, reduction, stream_);
+    if constexpr (K > 0) copy(sums.data(), reduction.result, sizeof sums, cudaMemcpyDeviceToHost);
+    return sums;
   }
 
   template <int K, class F>
@@ -140,14 +130,7 @@ class Device {
       for_each(count, terms);
       return {};
     } else {
-      const Index threads = smaller(count, kReductionThreads);
-      const auto partials = partials_for<loops::Totals>(threads);
-      for_each(threads, loops::PartialSums<K, F>{terms, count, threads, partials});
-      static_assert(K <= std::tuple_size_v<loops::Totals>);
-      const loops::Totals totals = total(partials, threads);
-      Sums<K> sums{};
-      std::copy_n(totals.begin(), K, sums.begin());
-      return sums;
+      return sum_teams<K>(ceil_div(count, loops::kStretch), 0, loops::AddUp<K, F>{terms, count});
     }
   }
 
@@ -178,10 +161,9 @@ class Device {
 
   template <class F>
   Minimum minimum(Index count, const F& value_at) {
-    const Index threads = smaller(count, kReductionThreads);
-    const auto partials = partials_for<Minimum>(threads);
-    for_each(threads, loops::PartialMinima<F>{value_at, count, threads, partials});
-    return least(partials, threads);
+    const auto [value, index] = sum_teams<2>(ceil_div(count, loops::kStretch), 0,
+                                             loops::FindLeast<F>{value_at, count}, true);
+    return {value, static_cast<Index>(index)};
   }
 
   /// All transforms share these, since one runs at a time.
@@ -189,23 +171,15 @@ class Device {
   Storage& fft_work_area() { return fft_work_area_; }
 
  private:
-  // Enough to fill any GPU, and fixed, so that sums do not depend on which it is.
-  static constexpr Index kReductionThreads = Index{1} << 16U;
-
-  template <class T>
-  DevicePtr<T> partials_for(Index threads) {
-    return adopt(static_cast<T*>(partials_.reserve(threads * sizeof(T))));
-  }
-
-  loops::Totals total(DevicePtr<loops::Totals> partials, Index count);
-  Minimum least(DevicePtr<Minimum> partials, Index count);
+  Reduction prepare_reduction(Index teams, bool least);
   void copy(void* target, const void* source, std::size_t bytes, cudaMemcpyKind kind);
 
   int index_;
   cudaStream_t stream_ = nullptr;
   std::optional<CurrentGpu> current_;
   Storage partials_;
-  Storage reduction_scratch_;
+  Storage finished_teams_;
+  bool idle_ = true;  ///< Nothing has been put on the stream since the last wait.
   std::array<Storage, 2> transform_buffers_;
   Storage fft_work_area_;
 };

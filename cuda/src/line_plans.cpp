@@ -27,6 +27,7 @@ void check_cufft(cufftResult status, const char* call) {
 
 template <class Real>
 void LinePlans<Real>::Destroy::operator()(const cufftHandle* handle) const {
+  const CurrentGpu current(gpu, std::nothrow);
   // This fails only for a handle that is no plan, and a destructor could not report it.
   static_cast<void>(cufftDestroy(*handle));
   delete handle;
@@ -34,9 +35,10 @@ void LinePlans<Real>::Destroy::operator()(const cufftHandle* handle) const {
 
 template <class Real>
 typename LinePlans<Real>::Plan LinePlans<Real>::make(const Batch& batch) {
+  const Destroy destroy{current_gpu()};
   auto handle = std::make_unique<cufftHandle>();
   check_cufft(cufftCreate(handle.get()), "cufftCreate");
-  Plan plan{{handle.release(), Destroy{}}};
+  Plan plan{{handle.release(), destroy}};
   // Plans run one at a time, so they share one work area.
   check_cufft(cufftSetAutoAllocation(*plan.handle, 0), "cufftSetAutoAllocation");
 

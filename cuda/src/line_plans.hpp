@@ -35,6 +35,7 @@ class LinePlans {
 
  private:
   struct Destroy {
+    int gpu;
     void operator()(const cufftHandle* handle) const;
   };
   struct Plan {

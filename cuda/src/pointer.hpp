@@ -5,6 +5,9 @@
 
 #include "core/dims.hpp"
 #include "runtime.hpp"
+#ifdef FASTPHASE_EMULATION
+#include "counters.hpp"
+#endif
 
 namespace fastphase::cuda {
 
@@ -15,7 +18,12 @@ class DevicePtr {
   DevicePtr() = default;
   FP_INLINE explicit DevicePtr(T* address) : address_(address) {}
 
-  FP_KERNEL T& operator[](Index i) const { return address_[i]; }
+  FP_KERNEL T& operator[](Index i) const {
+#ifdef FASTPHASE_EMULATION
+    emulation::count_access(address_ + i, sizeof(T));
+#endif
+    return address_[i];
+  }
   FP_INLINE DevicePtr operator+(Index offset) const { return DevicePtr(address_ + offset); }
   [[nodiscard]] FP_INLINE T* address() const { return address_; }
 

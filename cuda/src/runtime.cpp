@@ -1,5 +1,7 @@
 #include "runtime.hpp"
 
+#include <cuda.h>
+
 #include <stdexcept>
 #include <string>
 
@@ -12,6 +14,21 @@ namespace {
 // that matters is sticky, and that call reports it anyway.
 void discard(cudaError_t status) {
   if (status != cudaSuccess) static_cast<void>(cudaGetLastError());
+}
+
+/// The driver is not linked, so that the module loads without one. Null if it lacks the call.
+template <class Function>
+Function* driver_call(const char* name) noexcept {
+  void* found = nullptr;
+  discard(
+      cudaGetDriverEntryPointByVersion(name, &found, CUDART_VERSION, cudaEnableDefault, nullptr));
+  return reinterpret_cast<Function*>(found);
+}
+
+void* current_context() noexcept {
+  static const auto get = driver_call<decltype(cuCtxGetCurrent)>("cuCtxGetCurrent");
+  CUcontext context = nullptr;
+  return get != nullptr && get(&context) == CUDA_SUCCESS ? context : nullptr;
 }
 
 }  // namespace
@@ -53,22 +70,47 @@ void require_gpu(int index) {
   }
 }
 
-CurrentGpu::CurrentGpu(int index) {
-  check(cudaGetDevice(&previous_), "cudaGetDevice");
+double gpu_memory(int index) {
+  require_gpu(index);
+  const CurrentGpu current(index);
+  std::size_t free = 0;
+  std::size_t total = 0;
+  check(cudaMemGetInfo(&free, &total), "cudaMemGetInfo");
+  return static_cast<double>(total);
+}
+
+int current_gpu() {
+  int index = 0;
+  check(cudaGetDevice(&index), "cudaGetDevice");
+  return index;
+}
+
+CurrentGpu::CurrentGpu(int index) : previous_(current_context()) {
   check(cudaSetDevice(index), "cudaSetDevice");
 }
 
-CurrentGpu::~CurrentGpu() { discard(cudaSetDevice(previous_)); }
+CurrentGpu::CurrentGpu(int index, std::nothrow_t /*tag*/) noexcept : previous_(current_context()) {
+  discard(cudaSetDevice(index));
+}
 
-void Storage::Release::operator()(void* block) const { discard(cudaFree(block)); }
+CurrentGpu::~CurrentGpu() {
+  static const auto set = driver_call<decltype(cuCtxSetCurrent)>("cuCtxSetCurrent");
+  if (set != nullptr) static_cast<void>(set(static_cast<CUcontext>(previous_)));
+}
+
+void Storage::Release::operator()(void* block) const {
+  const CurrentGpu current(gpu, std::nothrow);
+  discard(cudaFree(block));
+}
 
 void* Storage::reserve(std::size_t bytes) {
   if (bytes <= capacity_) return get();
   block_.reset();
   capacity_ = 0;
+  const Release release{current_gpu()};
   void* block = nullptr;
   check(cudaMalloc(&block, bytes), "cudaMalloc");
-  block_.reset(block);
+  block_ = {block, release};
   capacity_ = bytes;
   return block;
 }

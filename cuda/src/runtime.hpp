@@ -5,6 +5,7 @@
 
 #include <cstddef>
 #include <memory>
+#include <new>
 
 namespace fastphase::cuda {
 
@@ -14,10 +15,18 @@ void check(cudaError_t status, const char* call);
 /// Throws std::runtime_error that says whether the driver or the GPU is missing.
 void require_gpu(int index);
 
-/// Makes a GPU the calling thread's current one, and puts the previous one back.
+/// The memory that a GPU has in all, in bytes.
+double gpu_memory(int index);
+
+[[nodiscard]] int current_gpu();
+
+/// Makes a GPU the calling thread's current one, and puts the thread's previous context back, or
+/// its lack of one: selecting the previous GPU would make a context on it.
 class CurrentGpu {
  public:
   explicit CurrentGpu(int index);
+  /// For destructors, which could not report a failure.
+  CurrentGpu(int index, std::nothrow_t /*tag*/) noexcept;
   CurrentGpu(const CurrentGpu&) = delete;
   CurrentGpu& operator=(const CurrentGpu&) = delete;
   CurrentGpu(CurrentGpu&&) = delete;
@@ -25,7 +34,7 @@ class CurrentGpu {
   ~CurrentGpu();
 
  private:
-  int previous_ = 0;
+  void* previous_ = nullptr;
 };
 
 /// Memory on the current GPU, which grows on demand. If growing fails it is left empty.
@@ -36,6 +45,7 @@ class Storage {
 
  private:
   struct Release {
+    int gpu;
     void operator()(void* block) const;
   };
   std::unique_ptr<void, Release> block_;

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from fastphase import hologram, reference
 from fastphase._internal import arguments
+from fastphase._internal.exchange import fetched
 from fastphase._internal.extras import require
 from fastphase._internal.frame import frame_with_nans
 from fastphase._internal.result import Result
@@ -182,7 +183,7 @@ def save(path: PathLike, sheet: Any, *, overwrite: bool = False) -> None:
 
 
 def _object_within(result: Result, shape: tuple[int, ...]) -> Array:
-    x = np.asarray(result.x)
+    x = np.asarray(fetched(result.x))
     if x.ndim != len(shape) or np.greater(x.shape, shape).any():
         raise ValueError(
             f"an object of shape {x.shape} cannot have come from a y of shape {tuple(shape)}; "

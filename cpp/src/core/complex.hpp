@@ -5,8 +5,15 @@
 
 namespace fastphase {
 
+// A GPU loads both parts at once only if they are aligned together. A host array need not be.
+#ifdef __CUDACC__
+#define FP_PAIR_ALIGNED(T) alignas(2 * sizeof(T))
+#else
+#define FP_PAIR_ALIGNED(T)
+#endif
+
 template <class T>
-struct Complex {
+struct FP_PAIR_ALIGNED(T) Complex {
   T re;
   T im;
 };

@@ -75,8 +75,10 @@ def host_array(name: str, value: Any) -> Array:
 def _shared(value: Any) -> Any:
     if isinstance(value, np.ndarray) or not hasattr(value, "__dlpack__"):
         return value
+    from fastphase._internal.exchange import fetched  # It imports this module.
+
     try:
-        return np.from_dlpack(value)
+        return np.from_dlpack(value := fetched(value))
     except (BufferError, RuntimeError):
         # numpy before 2.1 takes no read-only or boolean tensor this way; __array__ may.
         return value

@@ -31,7 +31,7 @@ def cuda_module() -> Any:
     except (ImportError, OSError) as error:
         raise RuntimeError(
             f"the CUDA module cannot load its run-time libraries ({error}); install them with: "
-            "pip install 'nvidia-cufft>=12,<13'"
+            "pip install 'nvidia-cufft>=12,<13' 'nvidia-cuda-nvrtc>=13,<14'"
         ) from error
 
 
@@ -40,10 +40,10 @@ def _load_cufft() -> None:
     """NVIDIA's package may be in another site directory than ours, where the linker won't look."""
     spec = importlib.util.find_spec("nvidia")
     for folder in (spec and spec.submodule_search_locations) or ():
-        library = Path(folder, "cu13", "lib", "libcufft.so.12")
-        if library.exists():
-            ctypes.CDLL(str(library))
-            return
+        # cuFFT opens the first two by name, to compile kernels for some lengths.
+        for name in ("libnvJitLink.so.13", "libnvrtc.so.13", "libcufft.so.12"):
+            if (library := Path(folder, "cu13", "lib", name)).exists():
+                ctypes.CDLL(str(library))
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,11 @@ class Device:
 
     def module(self) -> Any:
         return cuda_module() if self.is_gpu else cpu_module()
+
+    def memory(self) -> float:
+        """In bytes."""
+        module = self.module()
+        return float(module.gpu_memory(self.index) if self.is_gpu else module.memory_limit())
 
     def engine_type(self) -> "type[Engine]":
         engine: type[Engine] = self.module().Engine

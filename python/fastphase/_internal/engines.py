@@ -29,6 +29,9 @@ _MOST_THREADS = 1024
 _CACHED_GEOMETRIES = 4
 _CACHED_BYTES = 512 * 2**20
 _WORKSPACE_BYTES_PER_PIXEL = 56
+_GPU_SPECTRA_BYTES = 32
+#: The frames of a batch that share a GPU at once, each on a stream of its own.
+GPU_STREAMS = 3
 
 
 def thread_count(threads: int | None) -> int:
@@ -91,6 +94,10 @@ class Geometry:
         return math.prod(self.y_shape)
 
     @property
+    def workspace_bytes(self) -> int:
+        return self.pixels * (_WORKSPACE_BYTES_PER_PIXEL + self.device.is_gpu * _GPU_SPECTRA_BYTES)
+
+    @property
     def dtype(self) -> type[np.complex64 | np.complex128]:
         return np.complex64 if self.single else np.complex128
 
@@ -144,7 +151,7 @@ class Engines:
         try:
             yield engine
         finally:
-            if len(idle) < max(self.geometry.threads, 2):
+            if len(idle) < max(self.geometry.threads, GPU_STREAMS):
                 idle.append(engine)
 
 
@@ -159,12 +166,13 @@ def cached_engines(geometry: Geometry) -> Engines:
         return found
     engines = found or Engines(geometry)
 
-    used = geometry.pixels * _WORKSPACE_BYTES_PER_PIXEL
-    kept = [engines] if used <= cpu_module().memory_limit() / 4 else []
+    used = geometry.workspace_bytes
+    room = geometry.device.memory() / 4
+    kept = [engines] if used <= room else []
     for entry in recent:
         if entry is not engines:
-            used += entry.geometry.pixels * _WORKSPACE_BYTES_PER_PIXEL
-            if used <= _CACHED_BYTES and len(kept) < _CACHED_GEOMETRIES:
+            used += entry.geometry.workspace_bytes
+            if used <= min(_CACHED_BYTES, room) and len(kept) < _CACHED_GEOMETRIES:
                 kept.append(entry)
     _cache[:] = kept
     return engines

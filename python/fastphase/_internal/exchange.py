@@ -2,6 +2,8 @@
 
 import math
 import sys
+import warnings
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from fastphase._internal.types import Array, Shape
 _DLPACK_CUDA = 2
 _DLPACK_CUDA_MANAGED = 13
 _LEGACY_DEFAULT_STREAM = 1
+_PER_THREAD_STREAM = 2
 # JAX copies a host array that is aligned to less.
 _ALIGNMENT = 64
 
@@ -28,6 +31,13 @@ def gpu_of(value: Any) -> int | None:
 def on_host(array: Any) -> Array:
     """What :meth:`Exchange.take` or :meth:`Exchange.empty` gave, copied to the host if need be."""
     return array if isinstance(array, np.ndarray) else array.to_numpy()
+
+
+def fetched(value: Any) -> Any:
+    """A GPU's array copied to the host; anything else as it is."""
+    if (gpu := gpu_of(value)) is None:
+        return value
+    return on_host(Exchange(value, Device(True, gpu)).take("the array", value, ()))
 
 
 class Exchange:
@@ -49,8 +59,13 @@ class Exchange:
             return int(cuda.get_current_stream(self._device.index).ptr)  # type: ignore[union-attr]
         return 0
 
+    @property
+    def own_stream(self) -> int:
+        """For work beside other threads'. It waits for the default stream, as the caller's must."""
+        return self.stream or _PER_THREAD_STREAM
+
     def take(self, name: str, value: Any, dtypes: tuple[Any, ...]) -> Any:
-        """A numpy array, or a GPU's array as it lies, which must have one of these types."""
+        """A numpy array, or a GPU's array as it lies, with one of these types if any is named."""
         gpu = gpu_of(value)
         if gpu is None:
             return arguments.host_array(name, value)
@@ -60,11 +75,12 @@ class Exchange:
                 f"device='cuda:{gpu}', or move the array"
             )
         try:
-            capsule = value.__dlpack__(stream=self.stream or _LEGACY_DEFAULT_STREAM)
+            with _selected(_library_of(value), gpu):
+                capsule = value.__dlpack__(stream=self.stream or _LEGACY_DEFAULT_STREAM)
             array = self._device.module().DeviceArray.from_capsule(capsule)
         except (BufferError, TypeError, ValueError) as error:
             raise ValueError(f"{name} cannot be used where it lies: {error}") from None
-        if array.dtype not in dtypes:
+        if dtypes and array.dtype not in dtypes:
             wanted = " or ".join(np.dtype(dtype).name for dtype in dtypes)
             raise TypeError(f"{name} is {array.dtype}; on the GPU, convert it to {wanted}")
         return array
@@ -84,13 +100,29 @@ class Exchange:
 
     def give(self, array: Any) -> Any:
         """A result as an array of the main argument's library."""
-        return array if self._library is None else self._library.from_dlpack(array)
+        if self._library is None:
+            return array
+        given = self._library.from_dlpack(array)
+        if isinstance(getattr(given, "dtype", None), np.dtype) and given.dtype != array.dtype:
+            warnings.warn(
+                f"the result was computed as {array.dtype}, but {self._library.__name__} has "
+                f"rounded it to {given.dtype}; turn on its 64-bit mode (jax_enable_x64), or ask "
+                'for precision="single"',
+                stacklevel=4,
+            )
+        return given
 
     def give_from_host(self, array: Array) -> Any:
         """As :meth:`give`, for a result that was made in numpy."""
         if self._gpu is None:
             return self.give(array)
         return self.give(self._device.module().DeviceArray.from_numpy(array, self._gpu))
+
+
+def _selected(library: Any, gpu: int) -> AbstractContextManager[Any]:
+    """PyTorch exports a tensor only while its GPU is the current one."""
+    select = getattr(getattr(library, "cuda", None), "device", None)
+    return select(gpu) if callable(select) else nullcontext()
 
 
 def _library_of(array: Any) -> Any:

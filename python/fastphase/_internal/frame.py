@@ -9,8 +9,8 @@ import numpy as np
 
 from fastphase._internal import arguments
 from fastphase._internal.devices import Device
-from fastphase._internal.exchange import Exchange, gpu_of, on_host
-from fastphase._internal.types import Array, Mask, Shape
+from fastphase._internal.exchange import Exchange, fetched, gpu_of, on_host
+from fastphase._internal.types import Array, Shape
 
 
 def shape_of(y: Any) -> Shape:
@@ -72,7 +72,7 @@ class Frame:
 
     @classmethod
     def parse(
-        cls, exchange: Exchange, y: Any, shape: Shape, valid: Any, shared_valid: Mask | None = None
+        cls, exchange: Exchange, y: Any, shape: Shape, valid: Any, shared_valid: Any = None
     ) -> "Frame":
         """A pixel is measured if ``valid``, ``shared_valid`` and a masked array's mask agree."""
         array = exchange.take("y", y, (np.float32, np.float64))
@@ -89,7 +89,8 @@ class Frame:
         if isinstance(array, np.ndarray):
             if hasattr(array, "mask"):
                 masks.append(arguments.dense(~np.ma.getmaskarray(array), np.bool_))
-            single = array.dtype.kind == "f" and array.dtype.itemsize <= 4
+            # Single precision holds every 16-bit count exactly.
+            single = array.dtype.itemsize <= (4 if array.dtype.kind == "f" else 2)
             array = arguments.dense(array, np.float32 if single else np.float64)
         if len(masks) > 1:
             masks = [np.logical_and.reduce([on_host(mask) for mask in masks])]
@@ -98,5 +99,6 @@ class Frame:
 
 def frame_with_nans(y: Any, valid: Any = None) -> Array:
     """A copy of ``y`` on the host in which all unmeasured pixels are NaN."""
+    y, valid = (fetched(each) for each in (y, valid))
     frame = Frame.parse(Exchange(y, Device()), y, shape_of(y), valid)
     return np.where(True if frame.valid is None else frame.valid, frame.y, np.nan)

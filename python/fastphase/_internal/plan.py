@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from fastphase._internal import arguments
 from fastphase._internal.batch import ordered_map
 from fastphase._internal.centering import warn_if_centered
-from fastphase._internal.engines import Engines, Geometry
+from fastphase._internal.engines import GPU_STREAMS, Engines, Geometry
 from fastphase._internal.exchange import Exchange, on_host
 from fastphase._internal.frame import Frame, complex_input, frames_of, lasting, valid_pixels
 from fastphase._internal.options import Settings
@@ -96,10 +96,12 @@ class Plan:
         if cuda_stream is not None:
             cuda_stream = arguments.integer("cuda_stream", cuda_stream, 0)
         self._cuda_stream = cuda_stream
-        self._valid = None
+        self._valid: Any = None
         if valid is not None:
             exchange = Exchange(valid, self._geometry.device, cuda_stream)
             self._valid = on_host(valid_pixels(exchange, valid, self.shape)).copy()
+            if (place := self._geometry.device).is_gpu:
+                self._valid = place.module().DeviceArray.from_numpy(self._valid, place.index)
 
     @staticmethod
     def _find_engines(geometry: Geometry) -> Engines:
@@ -136,9 +138,9 @@ class Plan:
         settings = self._settings
         if winding is not None:
             settings = settings._replace(winding=arguments.winding_index(winding))
-        exchange = Exchange(y, self._geometry.device, self._cuda_stream)
+        exchange = self._exchange(y)
         with self._engines.borrow() as engine:
-            frame = self._begin(engine, settings, exchange, y, valid, start)
+            frame = self._begin(engine, settings, exchange, y, valid, start, exchange.stream)
             return self._run(engine, exchange, frame, None)
 
     def retrieve_batch(
@@ -153,27 +155,33 @@ class Plan:
     def stream(self, stack: Iterable[ArrayLike], *, warm_start: bool = False) -> Iterator[Result]:
         """Like :meth:`retrieve_batch`, but reads and yields as it goes, in bounded memory."""
         frames, count = frames_of(stack, self.shape)
-        enough = count is None or count >= self.threads
-        small = self._geometry.pixels <= _SMALL_FRAME_PIXELS and not self._geometry.device.is_gpu
-        if warm_start or self.threads == 1 or not (enough and small):
+        workers = GPU_STREAMS if self._geometry.device.is_gpu else self.threads
+        enough = count is None or count >= workers
+        small = self._geometry.pixels <= _SMALL_FRAME_PIXELS
+        if warm_start or workers == 1 or not (enough and small):
             return self._one_by_one(frames, warm_start)
-        return ordered_map(
-            lambda y, stop: self._solve_or_fail(y, None, stop), lasting(frames, stack), self.threads
-        )
+        # A library's current stream is that of the calling thread, so it is looked up there.
+        jobs = ((y, self._exchange(y)) for y in lasting(frames, stack))
+        return ordered_map(lambda job, stop: self._solve_or_fail(*job, None, stop), jobs, workers)
+
+    def _exchange(self, y: ArrayLike) -> Exchange:
+        return Exchange(y, self._geometry.device, self._cuda_stream)
 
     def _one_by_one(self, stack: Iterable[ArrayLike], warm_start: bool) -> Iterator[Result]:
         start = None
         for y in stack:
-            result = self._solve_or_fail(y, start, None)
+            result = self._solve_or_fail(y, self._exchange(y), start, None)
             if warm_start and result.converged:
                 start = result.x
             yield result
 
-    def _solve_or_fail(self, y: ArrayLike, start: Any, stop: threading.Event | None) -> Result:
-        exchange = Exchange(y, self._geometry.device, self._cuda_stream)
+    def _solve_or_fail(
+        self, y: ArrayLike, exchange: Exchange, start: Any, stop: threading.Event | None
+    ) -> Result:
+        stream = exchange.stream if stop is None else exchange.own_stream
         with self._engines.borrow(serial=stop is not None) as engine:
             try:
-                frame = self._begin(engine, self._settings, exchange, y, None, start)
+                frame = self._begin(engine, self._settings, exchange, y, None, start, stream)
             except MemoryError:
                 raise
             except (ValueError, TypeError) as error:
@@ -191,12 +199,13 @@ class Plan:
         y: Any,
         valid: Any,
         start: Any,
+        stream: int,
     ) -> Frame:
         frame = Frame.parse(exchange, y, self.shape, valid, self._valid)
         if start is not None:
             start = complex_input(exchange, "start", start, self.object_shape, self._geometry.dtype)
         engine.configure(*settings)
-        engine.begin(frame.y, frame.valid, start, exchange.stream)
+        engine.begin(frame.y, frame.valid, start, stream)
         at_corner = not (self._geometry.center or self._geometry.find_center)
         if at_corner and isinstance(frame.y, np.ndarray):
             warn_if_centered(frame.y)

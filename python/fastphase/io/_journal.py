@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from fastphase._internal.exchange import fetched
 from fastphase._internal.result import Result
 from fastphase.io._results import outliers_of, result_from, verdict_of
 from fastphase.io._writing import naming, open_locked
@@ -79,7 +80,7 @@ class Journal:
         self._end = self._file.tell()
 
     def append(self, result: Result) -> None:
-        x = np.asarray(result.x)
+        x = np.asarray(fetched(result.x))
         fields = {"shape": x.shape, "dtype": x.dtype.str, "history": result.history}
         fields |= {name: np.asarray(value).tolist() for name, value in outliers_of(result).items()}
         if result.support is not None:

@@ -1,5 +1,6 @@
 """Writes results with their verdict, and reads them back."""
 
+import dataclasses
 import itertools
 import json
 import math
@@ -12,6 +13,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 import fastphase
+from fastphase._internal.exchange import fetched
 from fastphase._internal.extras import require
 from fastphase._internal.result import Result, Status, pixel_mask
 from fastphase._internal.types import Mask, Shape
@@ -140,7 +142,7 @@ def write_results(
     first = next(remaining, None)
     if not isinstance(first, Result):
         raise TypeError(_NOT_RESULTS)
-    sample = np.asarray(first.x)
+    sample = np.asarray(fetched(first.x))
     checked = _alike(itertools.chain([first], remaining), sample.shape)
     if pixel_size is not None and len(pixel_size) != sample.ndim:
         raise ValueError(
@@ -172,7 +174,7 @@ def _alike(results: Iterable[Result], shape: Shape) -> Iterator[Result]:
             raise TypeError(_NOT_RESULTS)
         if tuple(result.x.shape) != shape:
             raise ValueError(f"a stack cannot hold objects of shapes {shape} and {result.x.shape}")
-        yield result
+        yield dataclasses.replace(result, x=np.asarray(fetched(result.x)))
 
 
 def _write_cxi(
@@ -225,7 +227,7 @@ def _write_cxi(
             fillvalue=1,
         )
         for row, result in enumerate(results):
-            objects[row if lead else ...] = np.asarray(result.x)
+            objects[row if lead else ...] = result.x
             fields = {**verdict_of(result), **outliers_of(result)}
             for name, value in {**fields, "history": list(result.history)}.items():
                 columns[name][row] = np.array(value) if isinstance(value, list) else value
