@@ -9,16 +9,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyfftw
 import pytest
 
 import fastphase
 import report
 from fastphase import reference
 from fastphase._internal.types import Array, Shape
-from objects import complex_normal, gaussian
+from objects import complex_normal, gaussian, photon_counts
 from peer import Peer
-from timing import Job, Worker, side_by_side, timed
+from timing import Job, Worker, fft_pair, side_by_side, timed
 
 ERROR = 1e-6
 MEGAPIXEL = (1024, 1024)
@@ -95,16 +94,6 @@ def peer_worker() -> Iterator[Worker]:
     worker.close()
 
 
-@functools.cache
-def fft_pair(shape: Shape) -> Job:
-    here, there = (pyfftw.empty_aligned(shape, "complex128") for _ in range(2))
-    options = {"axes": (0, 1), "flags": ("FFTW_MEASURE",), "threads": 1}
-    forward = pyfftw.FFTW(here, there, **options)
-    inverse = pyfftw.FFTW(there, here, direction="FFTW_BACKWARD", **options)
-    here[:] = 0
-    return timed(lambda: (forward.execute(), inverse.execute()))
-
-
 def solver(x: Array, error: float = ERROR, **options: Any) -> Callable[[], object]:
     """A warm solve that is known to reach the error."""
     y = fastphase.measure(x)
@@ -166,7 +155,7 @@ def test_peers(
             f"{peer.cold_seconds:.0f} s",
         )
     )
-    findings.target(f"{name}, s = 8, against phastphase", theirs, "x", "≥", 15, prefix=bound)
+    findings.target(f"{name}, s = 8, against phastphase", theirs, "x", "≥", 35, prefix=bound)
 
 
 @pytest.mark.parametrize(
@@ -204,14 +193,36 @@ def test_hessian_product(benchmark: Any, findings: Findings, hessian: Any) -> No
     findings.target(work, 1 / ratio, " FFT pair", "≤", 0.6, seconds)
 
 
-def test_single_precision(benchmark: Any, findings: Findings) -> None:
-    x = gaussian(MEGAPIXEL, 8)
+def counts(x: Array, seed: int = 0) -> Array:
+    return np.asarray(photon_counts(fastphase.measure(x), 1e4, seed)[0], np.uint16)
+
+
+@pytest.mark.parametrize(
+    ("name", "inset", "limit"), [("corner spot", 0, 2), ("inner spot", 128, 10), ("counts", 0, 1.2)]
+)
+def test_default_arguments(
+    benchmark: Any, findings: Findings, name: str, inset: int, limit: float
+) -> None:
+    x = gaussian(MEGAPIXEL, 8, (inset, inset))
+    y = counts(x) if name == "counts" else fastphase.measure(x)
+    assert fastphase.retrieve(y, x.shape).trusted
     seconds, [ratio] = side_by_side(
-        benchmark, solver(x, 1e-4, precision="single"), [timed(solver(x))], 9
+        benchmark, lambda: fastphase.retrieve(y, x.shape), [fft_pair(y.shape)], 3 if inset else 7
     )
-    findings.target(
-        "single to 1e-4 against double to 1e-6, 1024x1024", ratio, "x", "≥", 1.7, seconds
-    )
+    work = "corner spot, uint16 counts" if name == "counts" else name
+    work = f"default arguments, 1024x1024, {work}, s = 8"
+    findings.target(work, 1 / ratio, " FFT pairs", "≤", limit, seconds)
+
+
+@pytest.mark.parametrize("inset", [0, 32])
+def test_a_warm_start(benchmark: Any, findings: Findings, inset: int) -> None:
+    x = gaussian((256, 256), 8, (inset, inset))
+    plan = fastphase.Plan((512, 512), x.shape)
+    start, y = plan.retrieve(counts(x)).x, counts(x + 0.02 * complex_normal(x.shape, 1), 1)
+    cold = timed(lambda: plan.retrieve(y), warm_up=True)
+    seconds, [ratio] = side_by_side(benchmark, lambda: plan.retrieve(y, start=start), [cold], 9)
+    work = f"a warm start against a cold one, 256x256 counts, {'inner' if inset else 'corner'} spot"
+    findings.target(work, ratio, "x", "≥", 2, seconds)
 
 
 def test_two_threads_on_a_frame(benchmark: Any, findings: Findings) -> None:

@@ -1,5 +1,6 @@
 """Times jobs in turn, round after round, so that a change in the machine's load hits them alike."""
 
+import functools
 import json
 import subprocess
 import time
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyfftw
 
 #: Does its work once, and returns the seconds that count.
 Job = Callable[[], float]
@@ -24,6 +26,16 @@ def timed(work: Callable[[], object], warm_up: bool = False) -> Job:
         return time.perf_counter() - began
 
     return job
+
+
+@functools.cache
+def fft_pair(shape: tuple[int, ...]) -> Job:
+    here, there = (pyfftw.empty_aligned(shape, "complex128") for _ in range(2))
+    options = {"axes": range(len(shape)), "flags": ("FFTW_MEASURE",), "threads": 1}
+    forward = pyfftw.FFTW(here, there, **options)
+    inverse = pyfftw.FFTW(there, here, direction="FFTW_BACKWARD", **options)
+    here[:] = 0
+    return timed(lambda: (forward.execute(), inverse.execute()))
 
 
 def side_by_side(

@@ -14,6 +14,7 @@ from PIL import Image
 
 from conftest import ROOT
 from fastphase import align, hologram, io, measure, plot, retrieve
+from fastphase.cli import main
 from objects import disc
 
 SPOTS = {1: (106, 197), 2: (198, 97), 3: (97, 4), 4: (5, 105)}
@@ -72,14 +73,48 @@ def test_the_hologram_example(data, tmp_path):
     assert np.asarray(Image.open(tmp_path / "out" / "bead.png")).std() > 10
 
 
-def test_a_diffraction_pattern_with_no_spot(data):
+def correlation(x, other):
+    parts = [
+        each[tuple(slice(i.min(), i.max() + 1) for i in each.nonzero())] for each in (x, other)
+    ]
+    a, b = (np.pad(part, [(0, 64 - n) for n in part.shape]) for part in parts)
+    return abs(np.vdot(align(a, b, translate=True), b)) / np.linalg.norm(a) / np.linalg.norm(b)
+
+
+@pytest.mark.parametrize("told", [False, True])
+def test_a_diffraction_pattern_with_no_spot(data, told):
     intensity, support, truth = (
         io.load(data / "cdi" / "sample.mat", name) for name in ("intensity", "support", "sample")
     )
-    result = retrieve(intensity, support, center="middle", constraint="nonnegative")
-    assert result.converged
-    inside = support > 0
-    assert np.corrcoef(align(result.x, truth).real[inside], truth[inside])[0, 1] >= 0.98
+    options = {"support": support, "constraint": "nonnegative"} if told else {}
+    result = retrieve(intensity, center="middle", **options)
+    assert result.trusted
+    assert correlation(result.x, truth) >= 0.99
+
+
+@pytest.mark.parametrize(
+    ("file", "options", "needed"),
+    [
+        ("ring.h5", [], 0.95),
+        ("gold_rod.mat", ["--center", "auto"], 0.98),
+        ("bragg.npz", ["--center", "middle"], 0.95),
+    ],
+)
+def test_measured_patterns(data, tmp_path, file, options, needed):
+    assert (
+        main(["retrieve", str(data / "cdi" / file), "-o", str(tmp_path / "x.cxi"), *options]) == 0
+    )
+    result = io.load_result(tmp_path / "x.cxi").result
+    assert result.trusted
+    assert (
+        correlation(result.x, np.load(data / "cdi" / "consensus.npz")[file.split(".")[0]]) > needed
+    )
+
+
+def test_the_ring_left_as_amplitudes(data):
+    result = retrieve(np.squeeze(io.load(data / "cdi" / "ring.h5")))
+    assert not result.trusted
+    assert "amplitudes" in result.message
 
 
 def test_hdf5_files(data):

@@ -196,16 +196,17 @@ class MeasurementKernels final : public Measurement {
 
     update_pixel_table();
     const auto by_position = pixel_table_.by_position();
-    const auto by_line = pixel_table_.by_line();
+    const auto line_at = Space::template view<Index>(line_order_);
     const Index length = space_.problem.grid[0];
     const auto data = space_.template renew<Real>(summary.pixels, space_.pixels());
     const double level = pedestal * summary.mean;
     const double inverse = 1 / summary.mean;
-    space_.device.for_each_tile(
-        length, space_.pixels() / length, [=] FP_KERNEL(Index position, Index line) {
-          const double value = values[by_position[position] + by_line[line]];
-          data[(line * length) + position] = static_cast<Real>((value - level) * inverse);
-        });
+    space_.device.for_each_tile(length, space_.pixels() / length,
+                                [=] FP_KERNEL(Index position, Index offset) {
+                                  const double value = values[by_position[position] + offset];
+                                  data[(line_at[offset] * length) + position] =
+                                      static_cast<Real>((value - level) * inverse);
+                                });
 
     const auto [squares] = space_.device.template sum<1>(space_.pixels(), [=] FP_KERNEL(Index i) {
       const double value = data[i];
@@ -219,26 +220,35 @@ class MeasurementKernels final : public Measurement {
   void write(Ptr<Device, From> data, const Array& y) {
     update_pixel_table();
     const auto by_position = pixel_table_.by_position();
-    const auto by_line = pixel_table_.by_line();
+    const auto line_at = Space::template view<Index>(line_order_);
     const Index length = space_.problem.grid[0];
     const auto out = space_.staging[1].template target<To>(y, space_.pixels());
     space_.device.for_each_tile(
-        length, space_.pixels() / length, [=] FP_KERNEL(Index position, Index line) {
-          out[by_position[position] + by_line[line]] = data[(line * length) + position];
+        length, space_.pixels() / length, [=] FP_KERNEL(Index position, Index offset) {
+          out[by_position[position] + offset] = data[(line_at[offset] * length) + position];
         });
     space_.staging[1].template deliver<To>(space_.device, y, space_.pixels());
   }
 
  private:
   void update_pixel_table() {
-    if (!pixel_table_.empty() && tabulated_center_ == space_.problem.center) return;
+    if (tabulated_center_ == space_.problem.center) return;
+    tabulated_center_ = {};
     tabulate_pixels<Device>(space_, pixel_table_);
+    // Lines that are neighbours in the caller's y share cache lines, so they are visited together.
+    const auto lines = space_.pixels() / space_.problem.grid[0];
+    std::vector<Index> offsets(lines);
+    std::vector<Index> order(lines);
+    space_.device.download(pixel_table_.by_line(), lines, offsets.data());
+    for (Index line = 0; line < lines; ++line) order[offsets[line]] = line;
+    space_.upload(order, line_order_);
     tabulated_center_ = space_.problem.center;
   }
 
   Space& space_;
   SeparableTable<Device, Index> pixel_table_;
   Dims tabulated_center_;
+  Block line_order_;
 };
 
 }  // namespace fastphase::kernels

@@ -9,11 +9,11 @@ namespace {
 
 // Energies of a lag, over the noise's.
 constexpr double kAboveNoise = 3;
-constexpr double kFarAboveNoise = 30;
+constexpr double kCliffOverNoise = 30;
 // Speckle with no spot has a level of 0.56, and a spot of twice the rest's norm gives 0.8.
 constexpr double kDominantLevel = 0.7;
 // A spot one element off adds about a tenth to a misfit that the model leaves.
-constexpr double kClearlyBetter = 0.9;
+constexpr double kBetterSpot = 0.9;
 
 Dims nearest_corner(const Dims& box, Dims spot) {
   for (int axis = 0; axis < box.rank; ++axis) {
@@ -103,7 +103,7 @@ void Sites::look_for_tight_region() {
   // autocorrelation must end in a cliff.
   if (context_->has_gaps() || noise_.noisy()) {
     const bool real_edge = direct_start_can_mislead()
-                               ? finder_->tight_box(box, noise_.scale(), kFarAboveNoise) == size
+                               ? finder_->tight_box(box, noise_.scale(), kCliffOverNoise) == size
                                : finder_->favors(size);
     if (!real_edge) return;
   }
@@ -136,7 +136,7 @@ std::vector<Dims> Sites::rival_spots(bool only_better) {
     return rival.spot == tight_spots().front();
   });
   for (const ScoredSpot& rival : heard) {
-    if (only_better && first != heard.end() && rival.score > kClearlyBetter * first->score) break;
+    if (only_better && first != heard.end() && rival.score > kBetterSpot * first->score) break;
     spots.push_back(rival.spot);
   }
   return spots;

@@ -45,7 +45,7 @@ def find_center(
 ) -> tuple[float, ...]:
     """Return where zero frequency lies in ``y``, as ``center="auto"`` finds it.
 
-    That is the point about which the amplitudes are most nearly symmetric or, with none, the
+    That is the point about which ``y`` is most nearly symmetric or, with none, the
     middle.
     """
     geometry = Geometry.parse(shape_of(y), None, center="auto", device=device)

@@ -116,7 +116,12 @@ Accuracy::Outlook Accuracy::after(const Step& step, double distance) const {
     return {false, needs_precision(std::max(unsolved, std::sqrt(2 * left)))};
   }
   const double expected = std::hypot(kSecondOrder * distance * distance, step.remaining * misfit());
-  if (goal_->noisy() || !(expected <= target_misfit())) return {false, needs_precision(expected)};
+  if (goal_->noisy()) {
+    const double left = std::pow(kSecondOrder * distance * distance, 2) +
+                        (2 * step.decrease * step.remaining * step.remaining);
+    return {left < 2 * kNegligibleOfNoise * goal_->noise_cost, needs_precision(misfit())};
+  }
+  if (!(expected <= target_misfit())) return {false, needs_precision(expected)};
   // The last point needs only enough precision to show that it is good enough.
   constexpr double kErrorMargin = 1.5;
   return {true, std::hypot(expected, kErrorMargin * goal_->fast_error) > target_misfit()};

@@ -8,6 +8,9 @@
 
 namespace fastphase {
 
+/// A step is negligible if it gains this share of the noise's cost.
+constexpr double kNegligibleOfNoise = 1e-2;
+
 struct RefinementGoal {
   Loss loss;                   ///< Its prior is set by the refinement.
   double tolerance = 0;        ///< Relative error of the rest.

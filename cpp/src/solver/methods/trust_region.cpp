@@ -31,9 +31,8 @@ constexpr double kMostRestOfSpot = 0.3;
 // The noise that the prior was set for is settled once it is within this factor of what is left.
 constexpr double kSettledNoise = 1.3;
 
-// A step is negligible if it gains this share of the noise's cost or, far above the noise, of the
-// whole cost. One that the radius cut short must gain far less, since the radius may grow.
-constexpr double kNegligibleOfNoise = 1e-2;
+// Far above the noise, a step is negligible if it gains this share of the whole cost. One that the
+// radius cut short must gain far less, since the radius may grow.
 constexpr double kNegligibleOfCost = 1e-3;
 constexpr double kFarAboveNoise = 100;
 constexpr double kCutShortAllowance = 0.01;
@@ -91,13 +90,16 @@ void TrustRegion::iterate() {
   const double decrease = now_.fit.cost - trial.model.fit.cost;
   adjust_radius(step, decrease / step.decrease);
   last_fall_ = 1;
+  const bool meant_as_last = goal_.noisy() && !trial.model.descent.values;
+  const bool as_predicted =
+      std::fabs(decrease - step.decrease) < kNegligibleOfNoise * goal_.noise_cost;
   if (decrease > 0) accept(step, std::move(trial));
   costs_.push_back(now_.fit.cost);
 
   if (may_hide_a_direction(step)) {
     thorough_ = true;
   } else {
-    stopped_ = out_of_progress(step, decrease);
+    stopped_ = (meant_as_last && as_predicted && is_at_noise()) || out_of_progress(step, decrease);
   }
 }
 
@@ -206,6 +208,10 @@ bool TrustRegion::may_hide_a_direction(const Step& step) const {
   const bool hidden_matters = !goal_.noisy() || context_->fits_camera();
   return !goal_.well_posed && hidden_matters && !thorough_ && !accuracy().at_rounding_level() &&
          step.converged && step.decrease < kSuspiciousGain * now_.fit.cost;
+}
+
+bool TrustRegion::is_at_noise() const {
+  return now_.noise_cost == goal_.noise_cost && now_.fit.weighted_misfit < goal_.most_noise_misfit;
 }
 
 bool TrustRegion::out_of_progress(const Step& step, double decrease) const {

@@ -36,6 +36,7 @@ class TrustRegion {
   void adjust_radius(const Step& step, double agreement);
   void accept(const Step& step, Trial trial);
   [[nodiscard]] bool may_hide_a_direction(const Step& step) const;
+  [[nodiscard]] bool is_at_noise() const;
   [[nodiscard]] bool out_of_progress(const Step& step, double decrease) const;
   [[nodiscard]] double lasting_noise_cost() const;
 

@@ -9,8 +9,8 @@ namespace {
 
 constexpr Index kBlockSteps = 10;
 constexpr Index kAveragedSteps = 4;
-constexpr double kFeedback = 0.9;
-constexpr Index kBlocksBetweenCameraFits = 3;
+constexpr double kBlockFeedback = 0.9;
+constexpr Index kBlocksBetweenCameraFits = 2;
 // Keeps the weights of a clean pattern's darkest pixels finite, in units of the mean.
 constexpr double kLeastDark = 1e-4;
 
@@ -70,14 +70,14 @@ void Rig::advance(Start& start, const Stage& stage, const Watch& watch) {
   for (Index block = 0; block < stage.hio_blocks + stage.raar_blocks && watch.has_time(); ++block) {
     if (block > 0) field = projections.shrink_to_area(y_, std::move(field), stage.blur, stage.area);
     const Method method = block < stage.hio_blocks ? Method::Hio : Method::Raar;
-    field = projections.run(y_, std::move(field), method, kFeedback, kBlockSteps);
+    field = projections.run(y_, std::move(field), method, kBlockFeedback, kBlockSteps);
     const Index settled = block + 1 - stage.hio_blocks;
     if (settled > 0 && settled % kBlocksBetweenCameraFits == 0) fit_camera(field.estimate);
   }
   Estimate x = field.estimate;
   measure(x, start);
   for (Index block = 0; block < stage.averaged_blocks && watch.has_time(); ++block) {
-    field = projections.run(y_, std::move(field), Method::Raar, kFeedback, kAveragedSteps);
+    field = projections.run(y_, std::move(field), Method::Raar, kBlockFeedback, kAveragedSteps);
     x = backend_->estimates().blended(std::move(x), field.estimate,
                                       1 / static_cast<double>(block + 2));
   }

@@ -27,23 +27,25 @@ constexpr Index kStarts = 8;
 constexpr Index kFewestKept = 4;
 // The first area is this many times that of a box of the estimated extent.
 constexpr double kFirstArea = 1.8;
+// A blur washes out the finest fringes, so the object is larger than they suggest.
+constexpr double kAreaUnderBlur = 1.6;
 constexpr double kShrinkage = 0.8;
 constexpr Index kMostStages = 22;
 constexpr double kSmallestArea = 6;
 // The blur of the outline narrows over so many stages, in elements.
-constexpr double kFirstBlur = 2;
-constexpr double kLastBlur = 1;
+constexpr double kWidestOutline = 2;
+constexpr double kNarrowestOutline = 1;
 constexpr double kNarrowingStages = 10;
 constexpr Index kHioBlocks = 4;
 constexpr Index kRaarBlocks = 6;
 constexpr Index kAveragedBlocks = 15;
 // If the starts do not agree, new ones get stages that are this many times as long.
 constexpr Index kSearches = 2;
-constexpr Index kPatience = 3;
+constexpr Index kLaterStageLength = 3;
 constexpr double kSecondMargin = 2;
 constexpr double kSlowShrinkage = 0.87;
 // The area stays, for so many stages in all, while the best misfit is this share of the median.
-constexpr double kBreakthrough = 0.8;
+constexpr double kLeadingMisfit = 0.8;
 constexpr Index kMostWaits = 6;
 
 // A support that cuts into the object shows in the misfit long before the starts stop agreeing.
@@ -55,6 +57,8 @@ constexpr double kHopelessStrain = 0.15;
 constexpr double kLooser = 2;
 // Once some agree, a start with this many times their misfit is dropped.
 constexpr double kPoorMisfit = 1.2;
+// A fitted blur and the object settle slowly together, until its variance moves by this share.
+constexpr double kSettledBlur = 0.005;
 // Finer levels keep as many starts as have this many pixels together.
 constexpr Index kSharpeningPixels = Index{1} << 20U;
 
@@ -188,7 +192,7 @@ Flags Survey::first_outline() const {
 void Survey::begin_search() {
   const Problem& problem = context_->problem;
   const Level& level = levels_.front();
-  double estimated = kFirstArea;
+  double estimated = kFirstArea * (problem.dims_far_lags() ? kAreaUnderBlur : 1);
   double allowed =
       static_cast<double>(problem.mask.empty() ? problem.box.count() : problem.supported);
   for (int axis = 0; axis < level.grid.rank; ++axis) {
@@ -256,10 +260,11 @@ Progress Survey::step() {
 
 void Survey::shrink() {
   const double narrowed = std::min(static_cast<double>(stage_) / kNarrowingStages, 1.0);
-  const Index length = search_ == 0 ? 1 : kPatience;
+  const Index length = search_ == 0 ? 1 : kLaterStageLength;
   const double shrinkage = focused_ ? kSlowShrinkage : kShrinkage;
   now_.area = first_area_ * std::pow(shrinkage, stage_);
-  run_stage({std::lround(now_.area), kFirstBlur + (narrowed * (kLastBlur - kFirstBlur)),
+  run_stage({std::lround(now_.area),
+             kWidestOutline + (narrowed * (kNarrowestOutline - kWidestOutline)),
              length * kHioBlocks, length * kRaarBlocks});
   const double misfit = now_.starts.front().misfit;
   double looser = misfit;
@@ -277,7 +282,7 @@ void Survey::shrink() {
   }
   // The others may yet follow a start that has broken through.
   const double typical = now_.starts[now_.starts.size() / 2].misfit;
-  const bool led = misfit < kBreakthrough * typical && misfit <= kMostAmplitudeMisfit;
+  const bool led = misfit < kLeadingMisfit * typical && misfit <= kMostAmplitudeMisfit;
   if (led && !best_->agree() && waits_++ < kMostWaits) return;
   ++stage_;
   const bool past_best =
@@ -310,9 +315,12 @@ void Survey::sharpen() {
     use_level(level_ + 1);
   }
   const bool last = level_ + 1 == levels_.size();
-  run_stage({std::lround(now_.area), kLastBlur, finer ? kHioBlocks : 0, kRaarBlocks,
+  const double variance_before = now_.starts.front().x.blur.value_or(0);
+  run_stage({std::lround(now_.area), kNarrowestOutline, finer ? kHioBlocks : 0, kRaarBlocks,
              last ? kAveragedBlocks : 0});
-  if (last) phase_ = Phase::Over;
+  const double variance = now_.starts.front().x.blur.value_or(0);
+  const bool drifting = std::fabs(variance - variance_before) > kSettledBlur * variance;
+  if (last && !(drifting && stage_++ < kMostStages)) phase_ = Phase::Over;
 }
 
 void Survey::drop_those_that_differ() {

@@ -1,4 +1,4 @@
-// The phase-retrieval transfer function (Shapiro and others, 2005; Chapman and others, 2006): how
+// The phase-retrieval transfer function: how
 // much of the measured amplitude survives when independent reconstructions are averaged.
 #pragma once
 

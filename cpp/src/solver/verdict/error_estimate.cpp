@@ -1,5 +1,7 @@
 #include "solver/verdict/error_estimate.hpp"
 
+#include "core/math.hpp"
+
 namespace fastphase {
 namespace {
 
@@ -59,6 +61,26 @@ double inverse_trace_of_slack(const Context& context, const Candidate& fit) {
     trace += (context.is_complex() ? 2 : 1) / ((0.5 * lost) + fit.goal.loss.prior);
   }
   return trace;
+}
+
+/// Of the elements that a blur dims below the noise, a fit knows nothing: not even that the prior
+/// is too narrow for them.
+double doubt_of_dimmed(const Context& context, const Candidate& fit) {
+  if (!context.problem.dims_far_lags() || fit.dominance < 1 || !fit.goal.noisy()) return 0;
+  const Window& box = fit.estimate.box;
+  const double most_exponent = -std::log(noise_error(fit));
+  double dimmed = 0;
+  for (Index i = 0; i < box.size.count(); ++i) {
+    const Dims lag = box.size.unflatten(i) - box.origin;
+    double exponent = 0;
+    for (int axis = 0; axis < lag.rank; ++axis) {
+      const double cycles =
+          static_cast<double>(lag[axis]) / static_cast<double>(context.problem.grid[axis]);
+      exponent += 2 * fit.fit().blur * std::pow(math::kPi * cycles, 2);
+    }
+    dimmed += exponent > most_exponent ? 1 : 0;
+  }
+  return std::sqrt(dimmed / std::max(static_cast<double>(box.size.count()) - dimmed, 1.0));
 }
 
 /// The variance of x along a direction of unit curvature, with the misfit counted as noise.
@@ -129,7 +151,7 @@ double estimate_error(const Context& context, const Candidate& fit) {
   const double linear = std::sqrt(variance / (rest + variance));
   const bool linear_problem = fit.dominance >= 1;
   return std::hypot(std::max(linear, linear_problem ? overlap_doubt(context, fit) : 0),
-                    unexplained(context, fit));
+                    unexplained(context, fit), doubt_of_dimmed(context, fit));
 }
 
 bool can_shift(const Context& context, const Candidate& fit, double error) {
