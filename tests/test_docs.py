@@ -17,24 +17,31 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", PAGES[page].read_text(), re.DOTALL)
 
 
-def commands(page):
-    return re.findall(r"(?:^|&& )fastphase (.*)", "".join(blocks(page, "sh")), re.MULTILINE)
+def commands(page, language="sh"):
+    return re.findall(r"(?:^|&& )fastphase (.*)", "".join(blocks(page, language)), re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
-def test_python_examples(page, tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python") or commands(p)])
+def test_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     source = "\n".join(blocks(page, "python"))
     exec(compile(source, page, "exec"), {})
     printed = capsys.readouterr().out
     assert all(shown in printed for shown in re.findall(r"print\(.*# (.*) \.\.\.", source))
-
-
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)])
-def test_commands(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
     for line in commands(page):
         assert main(shlex.split(line, comments=True)) == 0, line
+    if page.startswith("tutorial"):
+        assert "status   noise_limited" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("line", [line for page in PAGES for line in commands(page, "console")])
+def test_commands_on_public_files(line, data, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    words = shlex.split(line)
+    (tmp_path / words[1]).symlink_to(*data.rglob(words[1]))
+    assert main(words) == 0
+    assert "status   noise_limited" in capsys.readouterr().out
+    assert (tmp_path / words[-1]).exists()
 
 
 @pytest.mark.parametrize(
@@ -56,6 +63,7 @@ def test_the_cmake_and_cpp_examples(kind, language, source, tmp_path):
 def test_the_version_is_the_same_everywhere():
     assert f'version = "{fastphase.__version__}"' in (ROOT / "pyproject.toml").read_text()
     assert f"VERSION {fastphase.__version__} " in (ROOT / "CMakeLists.txt").read_text()
+    assert f"version: {fastphase.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -28,12 +28,12 @@ configure_with_python() {
     "-Dpybind11_DIR=$(python -m pybind11 --cmakedir)"
 }
 
-# The linters' versions are pinned in pyproject.toml, so that the same code always passes.
-install_linters() {
-  # shellcheck disable=SC2046
-  install cmake ninja numpy pybind11 pyfftw pytest \
-    $(grep '^lint = ' pyproject.toml | grep -o '[a-z-]*==[0-9.]*')
-}
+# These extras' versions are pinned in pyproject.toml, so that the same code always passes.
+pinned() { grep "^$1 = " pyproject.toml | grep -o '[a-z-]*==[0-9.]*'; }
+# shellcheck disable=SC2046
+install_linters() { install cmake ninja numpy pybind11 pyfftw pytest $(pinned lint); }
+# shellcheck disable=SC2046
+install_docs() { install $(pinned docs); }
 
 # Another major version is as good as none: the back end is written for this one.
 has_nvcc() { [[ $(nvcc --version 2>/dev/null) == *"release 13."* ]]; }
