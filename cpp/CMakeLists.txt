@@ -52,6 +52,9 @@ add_library(fastphase_cpu OBJECT
   src/cpu/simd.cpp
   src/cpu/wide_fft.cpp)
 fastphase_configure(fastphase_cpu)
+# These share nothing that merging would save, and are the longest to compile.
+set_source_files_properties(src/cpu/backend_double.cpp src/cpu/backend_mixed.cpp
+  src/cpu/backend_single.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm")
   target_sources(fastphase_cpu PRIVATE src/cpu/wide_passes.cpp)
   target_compile_definitions(fastphase_cpu PRIVATE FASTPHASE_WIDE_FFT)

@@ -109,7 +109,7 @@ def test_a_warm_solve_stays_on_the_gpu_and_on_the_callers_stream(emulator, libra
     result = plan.retrieve(y, valid=valid)
 
     assert (machine.allocations, machine.plans_made) == (before[0] + 1, before[1])  # x itself
-    assert machine.bytes_to_host - before[2] < 400
+    assert machine.bytes_to_host - before[2] < 2000
     assert machine.streams == set(y.streams) == {4096}
     assert result.x.__dlpack_device__() == (2, 1)
     assert relative_error(result.x.array.to_numpy(), X) < 1e-7

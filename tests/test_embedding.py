@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from conftest import ROOT, built
-from fastphase import measure, relative_error, retrieve_batch
+from fastphase import measure, reference, relative_error, retrieve_batch
 from objects import beamstop, disc, gaussian, photon_counts
 
 
@@ -80,3 +80,27 @@ def test_the_shared_library_exports_its_headers_and_no_more(shared_library):
     header = (ROOT / "cpp/include/fastphase/fastphase.h").read_text()
     cpp = {f"fastphase::{name}" for name in ("Plan", "measure", "default_threads", "name")}
     assert ours - {"fastphase::OutOfMemory"} == cpp | set(re.findall(r"(fastphase_\w+)\(", header))
+
+
+def test_c_finds_a_centre_and_models_a_blur(shared_library):
+    library = ctypes.CDLL(shared_library)
+    x = np.abs(gaussian((10, 12), 8))
+    y = np.ascontiguousarray(reference.blurred(reference.measure(x, (30, 36), (14.5, 20)), 0.6))
+    found, center = np.empty(x.shape, complex), np.empty(2)
+    plan, width = ctypes.c_void_p(), ctypes.c_double()
+    y_shape, x_shape = np.array(y.shape), np.array(x.shape)
+    find_center, fit_blur, result_blur = 16, 3, 11
+    codes = [
+        library.fastphase_plan_create(
+            2, y_shape.ctypes, x_shape.ctypes, None, None, find_center, 1, ctypes.byref(plan)
+        ),
+        library.fastphase_set_blur(plan, fit_blur, ctypes.c_double(0)),
+        library.fastphase_retrieve(plan, y.ctypes, None, None, found.ctypes),
+        library.fastphase_get(plan, result_blur, ctypes.byref(width)),
+        library.fastphase_get_center(plan, center.ctypes),
+        library.fastphase_set_blur(plan, 4, ctypes.c_double(0)),
+    ]
+    library.fastphase_plan_destroy(plan)
+    assert codes == [0, 0, 0, 0, 0, 1]
+    assert (width.value, *center) == pytest.approx((0.6, 14.5, 20))
+    assert relative_error(found, x) < 1e-6

@@ -43,8 +43,23 @@ def test_format_version_1_opens():
     assert (saved.format_version, saved.is_stack, saved.settings) == (1, True, {"support": "2x2"})
     assert [r.status for r in saved.results] == ["exact", "failed"]
     assert saved.results[0].winding == (0, 0)
+    assert (saved.results[0].center, saved.results[0].prtf, saved.results[0].blur) == (
+        None,
+        None,
+        0,
+    )
     assert len(saved.results[0].history) == saved.results[0].iterations > 0
     np.testing.assert_allclose(saved.results[0].x, [[9, 1], [1j, 0.5]], atol=1e-7)
+
+
+def test_version_1_with_every_column_opens():
+    saved = io.load_result(Path(__file__).parent / "files" / "version_1_all_columns.cxi")
+    result = saved.result
+    assert (saved.format_version, saved.pixel_size) == (1, (1e-6, 2e-6))
+    assert (result.misfit, result.agreement, result.blur, result.resolution) == (1.5, 0.98, 0.7, 3)
+    assert (result.center, result.prtf.tolist()) == ((2.0, 1.5), [1, 0.75, 0.25])
+    assert np.argwhere(result.outliers).tolist() == [[1, 3]]
+    assert result.support.tolist() == [[True, True], [True, False]]
 
 
 def test_an_unfinished_stack_of_version_1_resumes(tmp_path):

@@ -61,8 +61,9 @@ CgResult<std::vector<double>> solve_diagonal(double preconditioner_power, double
 /// A back end with a frame, and the frame's own object.
 class Bench {
  public:
-  Bench(double strength, bool background, bool wide)
-      : case_({6, 7}, strength, 8), problem_(case_.y_shape, {case_.shape}, options(background)) {
+  Bench(double strength, bool background, bool wide, Blur blur)
+      : case_({6, 7}, strength, 8),
+        problem_(case_.y_shape, {case_.shape}, options(background, blur)) {
     for (double& value : case_.y) value += background ? 3 : 0;
     backend_ = make_backend(problem_, Arithmetic::Double, 0);
     y = load_frame(*backend_, problem_, host_array(case_.y.data()), {});
@@ -70,6 +71,7 @@ class Bench {
     const Dims spot = problem_.box.unflatten(8);
     truth =
         estimates.read(y, estimates.lay_out(y, {problem_.box, spot}), host_array(case_.x.data()));
+    if (blur != Blur::None) blur_frame(blur == Blur::Pixel ? 0 : 0.2);
     if (!wide) return;
     Draft draft = estimates.fetch(truth);
     draft.roles[8] = draft.roles[9] = kHeldReference;
@@ -90,8 +92,22 @@ class Bench {
   Estimate truth;
 
  private:
-  static PlanOptions options(bool background) {
+  /// Adds to y what the model's own blur changes; tests/test_blur.py checks that blur itself.
+  void blur_frame(double variance) {
+    const double background = problem_.options.fit_background ? 3 : 0;
+    truth.blur = variance;
+    const std::vector<double> change =
+        backend_->measurement().fetch(backend_->noise_probe().residual(y, truth));
+    for (std::size_t i = 0; i < change.size(); ++i) case_.y[i] += (y.mean * change[i]) + background;
+    y = load_frame(*backend_, problem_, host_array(case_.y.data()), {});
+    truth.pedestal = y.pedestal;
+    truth = backend_->estimates().read(y, truth, host_array(case_.x.data()));
+    truth.background = background / y.mean;
+  }
+
+  static PlanOptions options(bool background, Blur blur) {
     PlanOptions chosen;
+    chosen.blur = blur;
     chosen.fit_background = background;
     return chosen;
   }
@@ -104,8 +120,9 @@ class Bench {
 template <class F>
 void for_each_model(const F& check) {
   for (const double strength : {0.5, 8.0}) {
-    for (int features = 0; features < 16; ++features) {
-      Bench bench(strength, (features & 1) != 0, (features & 2) != 0);
+    for (int features = 0; features < 48; ++features) {
+      Bench bench(strength, (features & 1) != 0, (features & 2) != 0,
+                  std::array{Blur::None, Blur::Pixel, Blur::Fit}.at(features / 16));
       check(bench, Loss{{0.9, 0.1}, (features & 4) != 0, (features & 8) != 0 ? 0.2 : 0});
     }
   }

@@ -110,6 +110,7 @@ Surveyed settle(const Context& context, const NoiseModel& noise, Consensus conse
           : std::nan("");
   evidence.gaps = context.has_gaps();
   evidence.surveyed = true;
+  evidence.too_few_pixels = static_cast<double>(context.y.measured) < context.unknowns(found.x);
   evidence.model_error = mean.misfit <= kMostAmplitudeMisfit && consensus.strain <= kMostStrain;
   if (consensus.starts > 1) evidence.spread = std::sqrt(2 * std::max(1 - consensus.agreement, 0.0));
   const Diagnosis diagnosis = diagnose_pattern(context);

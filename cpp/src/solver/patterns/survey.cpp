@@ -131,7 +131,8 @@ void Survey::lay_out_levels(std::vector<double> y) {
     }
     return rounded;
   };
-  const Dims finest = at_least(extent_of_signal(whole), 1);
+  Dims finest = at_least(extent_of_signal(whole), 1);
+  if (!(light_on(cropped(whole, finest)) > 0)) finest = grid;
   const double budget = grid.rank > 2 ? kSearchVoxels : kSearchPixels;
   const double coarsest = std::pow(budget / static_cast<double>(finest.count()), 1.0 / grid.rank);
   const int steps = static_cast<int>(std::ceil(-std::log(coarsest) / std::log(kLevelGrowth)));
