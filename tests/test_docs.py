@@ -73,4 +73,6 @@ def test_links(page):
     ):
         path = PAGES[page].parent / target
         assert path.exists(), target
-        assert not anchor or f"# {anchor.replace('-', ' ')}" in path.read_text().lower(), anchor
+        if anchor:
+            headings = path.read_text().lower().replace(".", "")
+            assert f"# {anchor.replace('-', ' ')}" in headings, anchor

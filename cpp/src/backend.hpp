@@ -173,8 +173,8 @@ class Estimates : public Component {
   virtual double magnitude(const Estimate& x, const Dims& position) = 0;
   virtual double rest_energy(const Estimate& x) = 0;
   virtual double reference_energy(const Estimate& x) = 0;
-  /// The energy that a shift by one element pushes out of the support.
-  virtual double energy_pushed_out(const Estimate& x, int axis, int direction) = 0;
+  /// The energy that a shift by one element pushes out of the support, backwards and forwards.
+  virtual std::array<double, 2> energy_pushed_out(const Estimate& x, int axis) = 0;
   /// Positive if the energy lies more towards the end of the box than its start.
   virtual double lean(const Estimate& x) = 0;
 };
@@ -210,6 +210,10 @@ class Model : public Component {
   virtual Fit evaluate(const Observation& y, const Estimate& x, const Loss& loss, bool precise) = 0;
   virtual Linearization linearize(const Observation& y, const Estimate& x, const Loss& loss,
                                   bool precise) = 0;
+  /// For a complex object whose Hessian is near the identity. With no prior there is no noise, and
+  /// the residual is weighted for the fastest approach to zero.
+  virtual PlainStep plain_step(const Observation& y, const Estimate& x, const Loss& loss,
+                               bool precise) = 0;
   virtual Linearization with_prior(Linearization model, double prior) = 0;
   /// The Hessian times a direction.
   virtual Image multiply(const Linearization& model, const Vector& direction) = 0;

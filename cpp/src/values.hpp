@@ -146,6 +146,13 @@ struct Linearization {
   std::vector<Eliminated> eliminated;
 };
 
+/// The fit of an estimate, and where a step along its residual alone leads.
+struct PlainStep {
+  Fit fit;
+  Estimate to;
+  double length2 = 0;
+};
+
 struct Weakness {
   Index directions = 0;       ///< Real directions that y fixes only to second order.
   double amplification = 1;   ///< Roughly how much they magnify a misfit into an error.

@@ -12,6 +12,7 @@ void Device::leave() noexcept {
   if (!idle_ && cudaStreamSynchronize(stream_) != cudaSuccess)
     static_cast<void>(cudaGetLastError());
   idle_ = true;
+  deferred_.reset();
   current_.reset();
 }
 
@@ -33,8 +34,10 @@ Reduction Device::prepare_reduction(Index teams, bool least) {
     const unsigned none = 0;
     copy(finished_teams_.reserve(sizeof none), &none, sizeof none, cudaMemcpyHostToDevice);
   }
-  auto* totals = static_cast<Totals*>(partials_.reserve((teams + 1) * sizeof(Totals)));
-  return {totals + 1, totals, static_cast<unsigned*>(finished_teams_.get()), least};
+  auto* partials = static_cast<Totals*>(partials_.reserve((teams + 1) * sizeof(Totals)));
+  auto* results = static_cast<Totals*>(results_.reserve(kMostDeferred * sizeof(Totals)));
+  return {partials, results + (deferred_ ? (*deferred_)++ : 0),
+          static_cast<unsigned*>(finished_teams_.get()), least};
 }
 
 }  // namespace fastphase::cuda

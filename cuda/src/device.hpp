@@ -5,6 +5,7 @@
 #include <array>
 #include <limits>
 #include <optional>
+#include <tuple>
 
 #include "launch.hpp"
 
@@ -116,12 +117,30 @@ class Device {
   template <int K, class F>
   Sums<K> sum_teams(Index teams, std::size_t shared_bytes, const F& body, bool least = false) {
     Sums<K> sums{};
-    if (teams == 0) return sums;
+    if (K == 0 && teams == 0) return sums;
     const Reduction reduction = K == 0 ? Reduction{} : prepare_reduction(teams, least);
     idle_ = false;
-    launch_teams(teams, shared_bytes, body, reduction, stream_);
-    if constexpr (K > 0) copy(sums.data(), reduction.result, sizeof sums, cudaMemcpyDeviceToHost);
+    // A sum of nothing still has its place among those that are fetched together.
+    launch_teams(larger(teams, Index{1}), shared_bytes, body, reduction, stream_);
+    if (K > 0 && !deferred_)
+      copy(sums.data(), reduction.result, sizeof sums, cudaMemcpyDeviceToHost);
     return sums;
+  }
+
+  template <class... Job>
+  auto together(const Job&... jobs) {
+    static_assert(sizeof...(Job) <= kMostDeferred);
+    deferred_ = 0;
+    std::tuple results{jobs()...};
+    deferred_.reset();
+    std::array<Totals, sizeof...(Job)> totals{};
+    copy(totals.data(), results_.get(), sizeof totals, cudaMemcpyDeviceToHost);
+    const Totals* next = totals.data();
+    const auto fill = [&next](auto& sums) {
+      std::copy_n(next++->begin(), sums.size(), sums.begin());
+    };
+    std::apply([&](auto&... sums) { (fill(sums), ...); }, results);
+    return results;
   }
 
   template <int K, class F>
@@ -171,6 +190,8 @@ class Device {
   Storage& fft_work_area() { return fft_work_area_; }
 
  private:
+  static constexpr std::size_t kMostDeferred = 4;
+
   Reduction prepare_reduction(Index teams, bool least);
   void copy(void* target, const void* source, std::size_t bytes, cudaMemcpyKind kind);
 
@@ -178,8 +199,10 @@ class Device {
   cudaStream_t stream_ = nullptr;
   std::optional<CurrentGpu> current_;
   Storage partials_;
+  Storage results_;
   Storage finished_teams_;
-  bool idle_ = true;  ///< Nothing has been put on the stream since the last wait.
+  std::optional<int> deferred_;  ///< Within together(), the number of sums so far.
+  bool idle_ = true;             ///< Nothing has been put on the stream since the last wait.
   std::array<Storage, 2> transform_buffers_;
   Storage fft_work_area_;
 };

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <limits>
+#include <tuple>
 #include <vector>
 
 #include "core/loops.hpp"
@@ -68,6 +69,13 @@ class Device {
     });
   }
 
+  /// Runs jobs that each return one kernel's sums and do not look at them, so that a GPU is waited
+  /// for once.
+  template <class... Job>
+  auto together(const Job&... jobs) {
+    return std::tuple{jobs()...};
+  }
+
   /// For bodies that cannot be vectorised, each worth about `weight` simple elements.
   template <class F>
   void for_each_scalar(Index count, Index weight, const F& body) {
@@ -124,18 +132,24 @@ class Device {
     });
   }
 
+  /// The first of the least values. NaN is none.
   template <class F>
   Minimum minimum(Index count, const F& value_at) {
-    const auto lower = [](const Minimum& a, const Minimum& b) { return a.value < b.value; };
     minima_.resize(ceil_div(count, kChunk));
     pool_.run(ceil_div(count, kChunk), [&](Index task, int /*worker*/) {
-      Minimum best{std::numeric_limits<double>::infinity(), task * kChunk};
-      for (Index i = task * kChunk; i < smaller((task + 1) * kChunk, count); ++i) {
-        best = std::min(best, Minimum{value_at(i), i}, lower);
-      }
-      minima_[task] = best;
+      const Index begin = task * kChunk;
+      vectorized(
+          [&] { minima_[task] = vector_least(begin, smaller(begin + kChunk, count), value_at); });
     });
-    return *std::min_element(minima_.begin(), minima_.end(), lower);
+    const auto least = std::min_element(minima_.begin(), minima_.end());
+    const Index begin = (least - minima_.begin()) * kChunk;
+    // Here a value may round otherwise than in the vectors, so the search is made anew.
+    Minimum best{std::numeric_limits<double>::infinity(), begin};
+    for (Index i = begin; i < smaller(begin + kChunk, count); ++i) {
+      const double value = value_at(i);
+      if (value < best.value) best = {value, i};
+    }
+    return best;
   }
 
   template <int K>
@@ -176,7 +190,7 @@ class Device {
   std::vector<Storage> scratch_;
   Storage transform_rows_;
   std::vector<double> partials_;
-  std::vector<Minimum> minima_;
+  std::vector<double> minima_;
 };
 
 }  // namespace fastphase::cpu

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <limits>
 
 #include "core/dims.hpp"
 #include "core/loops.hpp"
@@ -95,6 +96,25 @@ FP_INLINE Sums<K> vector_sum(Index begin, Index end, const F terms) {
     }
   }
   return totals;
+}
+
+/// The least of value_at(i) over [begin, end) that is a number; or infinity.
+template <class F>
+FP_INLINE double vector_least(Index begin, Index end, const F value_at) {
+  constexpr Index kLanes = 32;
+  alignas(64) std::array<double, kLanes> lanes{};
+  lanes.fill(std::numeric_limits<double>::infinity());
+  const auto lower = [&lanes](Index lane, double value) {
+    lanes[lane] = value < lanes[lane] ? value : lanes[lane];
+  };
+  Index start = begin;
+  for (; start + kLanes <= end; start += kLanes) {
+    FP_INDEPENDENT_ITERATIONS
+    for (Index lane = 0; lane < kLanes; ++lane) lower(lane, value_at(start + lane));
+  }
+  for (; start < end; ++start) lower(0, value_at(start));
+  for (Index lane = 1; lane < kLanes; ++lane) lower(0, lanes[lane]);
+  return lanes[0];
 }
 
 }  // namespace fastphase::cpu

@@ -63,9 +63,9 @@ Problem problem_on(const Dims& grid, const Window& box, const Sideband& sideband
   problem.holds_twin = false;
   const Sideband wider{sideband.carrier, radius_on(grid, sideband)};
   for (Index i = 0; i < box.size.count(); ++i) {
-    const Place place{
-        static_cast<double>((i / box.size[1]) - box.origin[0]) / static_cast<double>(grid[0]),
-        static_cast<double>((i % box.size[1]) - box.origin[1]) / static_cast<double>(grid[1])};
+    const Dims bin = box.size.unflatten(i) - box.origin;
+    const Place place{static_cast<double>(bin[0]) / static_cast<double>(grid[0]),
+                      static_cast<double>(bin[1]) / static_cast<double>(grid[1])};
     problem.mask.push_back(holds(wider, place) ? kSample : kOutside);
   }
   problem.mask[box.size.flatten(box.origin)] = kSample;

@@ -151,7 +151,7 @@ class EstimateKernels final : public Estimates {
     })[0];
   }
 
-  double energy_pushed_out(const Estimate& estimate, int axis, int direction) override {
+  Sums<2> energy_pushed_out(const Estimate& estimate, int axis) override {
     const Dims size = estimate.box.size;
     const Index anchor = estimate.anchor();
     const double pedestal = estimate.pedestal;
@@ -160,14 +160,18 @@ class EstimateKernels final : public Estimates {
     const auto mask = Space::template view<std::uint8_t>(estimate.roles);
     Dims visited = size;
     if (!masked) visited[axis] = 1;
-    return space_.device.template sum_scalar<1>(visited.count(), 8, [=] FP_KERNEL(Index visit) {
-      Dims at = visited.unflatten(visit);
-      if (!masked && direction > 0) at[axis] = size[axis] - 1;
-      const Index i = size.flatten(at);
-      at[axis] += direction;
-      if (size.contains(at) && mask[size.flatten(at)] != kOutside) return Sums<1>{};
-      return Sums<1>{abs2(cast<double>(x[i]) + Complex<double>{i == anchor ? pedestal : 0, 0})};
-    })[0];
+    return space_.device.template sum_scalar<2>(visited.count(), 16, [=] FP_KERNEL(Index visit) {
+      Sums<2> lost{};
+      for (int side = 0; side < 2; ++side) {
+        Dims at = visited.unflatten(visit);
+        if (!masked) at[axis] = side * (size[axis] - 1);
+        const Index i = size.flatten(at);
+        at[axis] += (2 * side) - 1;
+        if (size.contains(at) && mask[size.flatten(at)] != kOutside) continue;
+        lost[side] = abs2(cast<double>(x[i]) + Complex<double>{i == anchor ? pedestal : 0, 0});
+      }
+      return lost;
+    });
   }
 
   double lean(const Estimate& estimate) override {

@@ -5,6 +5,7 @@
 
 #include "kernels/camera_fit.hpp"
 #include "kernels/constraints.hpp"
+#include "kernels/plain_step.hpp"
 
 namespace fastphase::kernels {
 
@@ -29,6 +30,11 @@ class ModelKernels final : public Model {
   Linearization linearize(const Observation& y, const Estimate& x, const Loss& loss,
                           bool precise) override {
     return expand(y, x, loss, precise, true);
+  }
+
+  PlainStep plain_step(const Observation& y, const Estimate& x, const Loss& loss,
+                       bool precise) override {
+    return PlainStepKernels<Device, Real, Fast>(space_).take(y, x, loss, precise);
   }
 
   Linearization with_prior(Linearization model, double prior) override {
@@ -142,11 +148,14 @@ class ModelKernels final : public Model {
     if (fits_background()) camera_.template fit_background<T, Poisson>(y, variance, seen);
     model.at.background = seen.background;
 
-    const Sums<3> sums =
-        derivatives ? sweep<T, Poisson>(y, seen, model) : sum_misfit<T, Poisson>(y, seen, variance);
+    const auto [sums, rest] = space_.device.together(
+        [&] {
+          return derivatives ? sweep<T, Poisson>(y, seen, model)
+                             : sum_misfit<T, Poisson>(y, seen, variance);
+        },
+        [&] { return Sums<1>{constraints_.rest_energy(model.at)}; });
     Fit& fit = model.fit;
-    fit = {sums[0] / (4 * pixels()), sums[1],      sums[2], constraints_.rest_energy(model.at),
-           model.at.background,      model.at.blur};
+    fit = {sums[0] / (4 * pixels()), sums[1], sums[2], rest[0], model.at.background, model.at.blur};
     fit.cost += 0.5 * model.loss.prior * fit.rest_energy;
     if (!derivatives) return;
     if (blur_.active()) model.descent = blur_.pull(model, std::move(model.descent));

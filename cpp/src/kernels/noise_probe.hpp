@@ -100,25 +100,36 @@ class NoiseProbeKernels final : public NoiseProbe {
     const double freedom = length % 2 == 0 ? 1 : 2;
     const double log_bias = length % 2 == 0 ? -1.2704 : -0.5772;
 
-    return space_.device.template sum_scalar<3>(lines, length, [=] FP_KERNEL(Index sample) {
-      const Index line = sample * all / lines;
-      const Index start = ((line / stride) * stride * length) + (line % stride);
-      Complex<double> component{0, 0};
-      double expected = 0;
-      for (Index position = 0; position < length; ++position) {
-        const Index i = start + (position * stride);
-        if (!math::is_number(data[i])) {
-          if (of_residual) continue;
-          return Sums<3>{};
-        }
-        component = component + (static_cast<double>(values[i]) * wave[position]);
-        expected += (variance.slope * larger(pedestal + data[i], 0.0)) + variance.offset;
-      }
-      if (!(expected > 0)) return Sums<3>{};
-      const double scale = abs2(component) / expected;
-      return Sums<3>{freedom, freedom * scale,
-                     freedom * (math::log(larger(scale, 1e-60)) - log_bias)};
-    });
+    // Across memory, neighbouring lines are taken together, for they share their cache lines.
+    constexpr Index kMostTogether = 8;
+    const bool many = lines >= kMostTogether * kMostTogether && 2 * lines <= all;
+    const Index together = axis > 0 && many && stride % kMostTogether == 0 ? kMostTogether : 1;
+    const Index bundles = lines / together;
+    return space_.device.template sum_scalar<3>(
+        bundles, together * length, [=] FP_KERNEL(Index sample) {
+          const Index line = together * (sample * (all / together) / bundles);
+          const Index start = ((line / stride) * stride * length) + (line % stride);
+          std::array<Complex<double>, kMostTogether> components{};
+          std::array<double, kMostTogether> expected{};
+          for (Index position = 0; position < length; ++position) {
+            for (Index k = 0; k < together; ++k) {
+              const Index i = start + (position * stride) + k;
+              // A missing pixel makes a line of y itself NaN.
+              if (of_residual && !math::is_number(data[i])) continue;
+              components[k] = components[k] + (static_cast<double>(values[i]) * wave[position]);
+              expected[k] += (variance.slope * larger(pedestal + data[i], 0.0)) + variance.offset;
+            }
+          }
+          Sums<3> sums{};
+          for (Index k = 0; k < together; ++k) {
+            const double scale = abs2(components[k]) / expected[k];
+            if (!(expected[k] > 0) || !math::is_number(scale)) continue;
+            sums[0] += freedom;
+            sums[1] += freedom * scale;
+            sums[2] += freedom * (math::log(larger(scale, 1e-60)) - log_bias);
+          }
+          return sums;
+        });
   }
 
  private:

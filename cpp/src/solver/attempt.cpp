@@ -98,7 +98,8 @@ bool AttemptRun::revise() {
   const double error_energy =
       2 * std::max(standing.noise_cost, noise_.noisy() ? 0 : standing.fit.cost);
   if (before_trial_) {
-    const auto [before, most_misfit] = *std::exchange(before_trial_, std::nullopt);
+    const auto [before, most_misfit] = std::move(*before_trial_);
+    before_trial_.reset();
     return standing.fit.weighted_misfit > most_misfit && begin_anew(before);
   }
   if (attempt_.tighten) return tighten(x, error_energy);

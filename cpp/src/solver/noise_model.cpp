@@ -125,6 +125,7 @@ void NoiseModel::measure_from_data() {
   const Observation& y = context_->y;
   NoiseSample found = sample({}, kGlanceLines);
   if (found.samples == 0 || found.scale > rounding_rms_ * rounding_rms_) {
+    if (adopt_counting()) return;
     found = sample({}, kSampleLines);
   }
   const bool clean = found.scale <= kCleanRms * kCleanRms;
@@ -142,24 +143,28 @@ void NoiseModel::measure_from_data() {
   }
 }
 
+bool NoiseModel::adopt_counting() {
+  if (!context_->y.integers || context_->options.noise == Noise::Gaussian) return false;
+  NoiseModel counts = *this;
+  counts.set_counting(1 / context_->y.mean);
+  const NoiseSample found = counts.sample({}, kSampleLines);
+  const double chance = std::min(3 * std::sqrt(2 / found.samples), kMostCountingError);
+  const bool enough = found.samples >= (context_->has_gaps() ? kFewSamples : 1);
+  if (!enough || !(std::fabs(std::log(found.scale / counts.scale_)) < chance)) return false;
+  counts.adopt({counts.scale_, found.samples});
+  counts.source_ = Source::Counts;
+  if (counts.noisy_) *this = counts;
+  return counts.noisy_;
+}
+
 void NoiseModel::choose_shape() {
   const Observation& y = context_->y;
   const Noise kind = context_->options.noise;
   if (kind == Noise::Gaussian) {
     set_shape(0, 1);
-  } else {
-    const NoiseModel before = *this;
+  } else if (kind == Noise::Poisson) {
     set_counting(y.integers ? 1 / y.mean : scale_);
-    const double counting = scale_;
-    adopt(sample({}, kSampleLines));
-    const double chance = std::min(3 * std::sqrt(2 / samples_), kMostCountingError);
-    if (y.integers && std::fabs(std::log(scale_ / counting)) < chance) {
-      scale_ = counting;
-      source_ = Source::Counts;
-      return;
-    }
-    if (kind == Noise::Poisson) return;
-    *this = before;
+  } else {
     // Until a fit shows how the noise grows with y, allow for either kind.
     set_shape(1, std::max(shape_.offset, 3 * rms()));
     lessons_left_ = kLessons;

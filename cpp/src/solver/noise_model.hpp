@@ -50,6 +50,8 @@ class NoiseModel {
   enum class Source : std::uint8_t { Nothing, Caller, Counts, Data, Residual };
 
   void measure_from_data();
+  /// If y holds whole numbers whose variance is their mean.
+  bool adopt_counting();
   void choose_shape();
   bool read_off(const Residual& residual, const Fit& fit, double absorbed);
   void regress_shape(const Residual& residual);

@@ -54,7 +54,8 @@ bool Solve::begin_survey() {
 void Solve::end_survey() {
   const NoiseModel noise = search_->noise;
   surveyed_ = settle(context_, noise, survey_->conclude());
-  const Index most_pixels = survey_->may_fill_support() ? kSmallFrame : kTinyFrame;
+  const Index most_pixels =
+      survey_->may_fill_support() || surveyed_->lost_a_part ? kSmallFrame : kTinyFrame;
   survey_.reset();
   const Estimate& x = surveyed_->x;
   const bool doubted = judge(surveyed_->evidence).status > Status::NoiseLimited;

@@ -42,10 +42,26 @@ constexpr double kLeastProgress = 0.3;
 constexpr double kLeastUnexplained = 0.1;
 constexpr Index kMostProducts = 8000;
 
+// Plain steps are tried where y varies this little about its mean, as it does beside a spot of
+// 2.5 times the rest's norm. They go on while each is this much shorter than the last, which CG
+// would not better by much.
+constexpr double kMostPlainContrast = 0.3;
+constexpr double kSlowestPlainRate = 0.3;
+// The share of an error that the first plain step leaves, over the norm of the rest.
+constexpr double kPlainRate = 0.8;
+constexpr double kGradientRate = 1.2;
+// They may leave this share of the noise's cost, which adds a fiftieth to the error.
+constexpr double kPlainLeftover = 0.04;
+
 // CG that claims to have converged, with less than this share of the cost gone, is run again to
 // this reduction.
 constexpr double kSuspiciousGain = 0.1;
 constexpr double kThoroughReduction = 1e-6;
+
+bool suits_plain_steps(const Context& context, const Observation& y, const Estimate& x) {
+  return context.is_complex() && !x.wide_reference && overlap_of(x.box).size.count() == 1 &&
+         y.mean_square - 1 < kMostPlainContrast;
+}
 
 }  // namespace
 
@@ -58,18 +74,86 @@ TrustRegion::TrustRegion(const Context& context, Observation y, Estimate start,
       last_fall_(kFirstFall) {
   now_.noise_cost = goal_.noise_cost;
   goal_.loss.prior = goal_.prior(goal_.noise_cost);
-  linearize();
+  plain_ = goal_.well_posed && suits_plain_steps(context, y_, x_);
+  look_around();
   if (accuracy().needs_precision(accuracy().misfit())) {
     now_.precise = true;
-    linearize();
+    look_around();
   }
-  count_misfit_as_noise();
-  adapt_preconditioner();
+  if (plain_) {
+    plain_rate_ = (goal_.noisy() ? kGradientRate : kPlainRate) * std::sqrt(now_.fit.rest_energy);
+  } else {
+    count_misfit_as_noise();
+    adapt_preconditioner();
+  }
   costs_.push_back(now_.fit.cost);
   stopped_ = !std::isfinite(now_.fit.cost) || accuracy().far_below_rounding();
 }
 
+void TrustRegion::look_around() {
+  if (!plain_) return linearize();
+  next_plain_ = {};
+  next_plain_ = context_->backend.model().plain_step(y_, x_, goal_.loss, now_.precise);
+  now_.fit = next_plain_.fit;
+}
+
 void TrustRegion::iterate() {
+  if (plain_ && take_plain_step()) return;
+  plain_ = false;
+  next_plain_ = {};
+  take_newton_step();
+}
+
+double TrustRegion::gain_of(const PlainStep& step) const {
+  return 0.5 * (1 + goal_.loss.prior) * step.length2;
+}
+
+bool TrustRegion::take_plain_step() {
+  if (!accuracy().well_conditioned()) return false;
+  if (!next_plain_.to.values) look_around();
+  const PlainStep taken = std::exchange(next_plain_, {});
+  Step step;
+  step.decrease = gain_of(taken);
+  step.remaining = plain_rate_;
+  const Accuracy::Outlook outlook = accuracy().after(step, std::sqrt(taken.length2));
+  const double leftover = kPlainLeftover * goal_.noise_cost;
+  const bool last = outlook.last || step.decrease * plain_rate_ * plain_rate_ < leftover;
+  // Conjugate gradients gain the last digits with one precise transform, not one for each.
+  const bool hands_over = outlook.precise && !goal_.noisy();
+  now_.precise = now_.precise || outlook.precise;
+
+  Model& model = context_->backend.model();
+  Linearization reached;
+  if (last) {
+    reached.fit = model.evaluate(y_, taken.to, goal_.loss, now_.precise);
+  } else if (hands_over) {
+    reached = model.linearize(y_, taken.to, goal_.loss, true);
+  } else {
+    next_plain_ = model.plain_step(y_, taken.to, goal_.loss, now_.precise);
+    reached.fit = next_plain_.fit;
+    plain_rate_ = std::sqrt(next_plain_.length2 / taken.length2);
+  }
+  const double decrease = now_.fit.cost - reached.fit.cost;
+  if (!(decrease > kGoodAgreement * step.decrease)) return false;
+
+  last_fall_ = std::min(reached.fit.weighted_misfit / now_.fit.weighted_misfit, 1.0);
+  x_ = taken.to;
+  now_.fit = reached.fit;
+  model_ = std::move(reached);
+  costs_.push_back(now_.fit.cost);
+  plain_ = plain_rate_ < kSlowestPlainRate && !hands_over && !(last && goal_.noisy());
+  if (goal_.noisy()) {
+    // A step that misses its promise by some share leaves at least that share of the error.
+    const double left =
+        last ? std::pow(decrease - step.decrease, 2) / step.decrease : gain_of(next_plain_);
+    stopped_ = (last || plain_) && left < leftover && is_at_noise();
+  } else {
+    stopped_ = accuracy().at_rounding_level() && out_of_progress(step, decrease);
+  }
+  return true;
+}
+
+void TrustRegion::take_newton_step() {
   if (!model_.descent.values) {
     now_.precise = now_.precise || accuracy().needs_precision(accuracy().misfit());
     linearize();

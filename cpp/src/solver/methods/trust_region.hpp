@@ -1,4 +1,5 @@
-// Gauss-Newton refinement in a trust region, one iteration at a time.
+// Gauss-Newton refinement in a trust region, one iteration at a time. While the Hessian is near the
+// identity, plain steps along the residual do the same work in fewer transforms.
 #pragma once
 
 #include <vector>
@@ -26,11 +27,16 @@ class TrustRegion {
     double distance = 0;
   };
 
+  void look_around();
+  /// False, with x unchanged, if the step does not gain what it should.
+  bool take_plain_step();
+  void take_newton_step();
   void linearize();
   void count_misfit_as_noise();
   void adapt_preconditioner();
   Step solve_for_step();
   Trial try_step(const Step& step);
+  [[nodiscard]] double gain_of(const PlainStep& step) const;
   [[nodiscard]] bool overshot(const Step& step, const Trial& trial) const;
   void come_back_down(Trial& trial);
   void adjust_radius(const Step& step, double agreement);
@@ -46,6 +52,9 @@ class TrustRegion {
   RefinementGoal goal_;
   Standing now_;
   Linearization model_;  ///< Spent once a step has taken its descent direction.
+  bool plain_ = false;
+  PlainStep next_plain_;
+  double plain_rate_ = 0;  ///< The share of an error that a plain step leaves.
   Lift lift_;
   double lifted_prior_ = 0;
   double moved_since_lift_ = 0;

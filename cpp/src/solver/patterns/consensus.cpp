@@ -14,27 +14,41 @@ constexpr double kErrorPerMisfit2 = 2;
 constexpr double kErrorPerHidden = 1;
 // Interpolation leaves ripples outside any support, with up to this share of the light.
 constexpr double kMostCutOff = 0.03;
+// A part of the object is lost if the lags beyond this many times the extent that was found hold
+// this many times their noise; measured patterns that were solved leave about 3.5 times. They must
+// also hold more of y than the ripples of an object that lies between elements.
+constexpr double kNearLags = 1.5;
+constexpr double kLostOverNoise = 30;
+constexpr double kLeastLostShare = 1e-5;
+// A gap spreads the misfit of the near lags, so there the far ones must hold this share of it.
+constexpr double kLostShareOfMisfit = 0.5;
 
 double energy_of(const Draft& x) {
   return std::accumulate(x.values.begin(), x.values.end(), 0.0,
                          [](double sum, std::complex<double> z) { return sum + std::norm(z); });
 }
 
-/// With the middle of its support, not of its light, in the middle of the box.
-void center_support(Draft& x) {
+/// The first and the last index of the support along each axis.
+std::pair<Dims, Dims> bounds_of(const Draft& x) {
   Dims first = x.box;
   Dims last = filled(x.box.rank, 0);
   for (Index i = 0; i < x.box.count(); ++i) {
-    if (x.roles[i] == kOutside) {
-      x.values[i] = 0;
-      continue;
-    }
+    if (x.roles[i] == kOutside) continue;
     const Dims at = x.box.unflatten(i);
     for (int axis = 0; axis < at.rank; ++axis) {
       first[axis] = std::min(first[axis], at[axis]);
       last[axis] = std::max(last[axis], at[axis]);
     }
   }
+  return {first, last};
+}
+
+/// With the middle of its support, not of its light, in the middle of the box.
+void center_support(Draft& x) {
+  for (Index i = 0; i < x.box.count(); ++i) {
+    if (x.roles[i] == kOutside) x.values[i] = 0;
+  }
+  const auto [first, last] = bounds_of(x);
   const Dims shift = middle_of(x.box) - middle_of(first + last + filled(first.rank, 1));
   const Index steps = wrap(-x.box.flatten(shift), x.box.count());
   std::rotate(x.values.begin(), x.values.begin() + steps, x.values.end());
@@ -78,6 +92,26 @@ Estimate anchored_at_brightest(const Context& context, const Draft& draft) {
   return estimates.anchored(x, estimates.brightest(x));
 }
 
+/// Shrinkwrap drops what is faint, and beside a bright reference that is the sample itself.
+bool has_lost_a_part(const Context& context, const NoiseModel& noise, const Draft& draft,
+                     const Surveyed& found) {
+  const auto [first, last] = bounds_of(draft);
+  Dims near = context.problem.box;
+  for (int axis = 0; axis < near.rank; ++axis) {
+    const auto extent = static_cast<double>(std::max(last[axis] - first[axis] + 1, Index{1}));
+    near[axis] = std::min(near[axis], static_cast<Index>(std::ceil(kNearLags * extent)));
+  }
+  if (near == context.problem.box || !noise.known()) return false;
+  NoiseProbe& probe = context.backend.noise_probe();
+  const double beyond =
+      found.fit.misfit -
+      probe.misfit_within_reach(context.y, probe.residual(context.y, found.x), near, {});
+  const double least =
+      std::max(kLostOverNoise * noise.scale(), kLeastLostShare * context.y.mean_square);
+  return beyond > least * static_cast<double>(context.y.measured) &&
+         (!context.has_gaps() || beyond > kLostShareOfMisfit * found.fit.misfit);
+}
+
 }  // namespace
 
 Surveyed settle(const Context& context, const NoiseModel& noise, Consensus consensus) {
@@ -97,6 +131,9 @@ Surveyed settle(const Context& context, const NoiseModel& noise, Consensus conse
   Surveyed found{anchored_at_brightest(context, draft), {}, {}, std::move(consensus.transfer)};
   found.x.background = mean.background / context.y.mean;
   found.fit = context.backend.model().evaluate(context.y, found.x, noise.loss(), true);
+  // The mean of several starts is dimmer in its faint fringes than any of them, so the background
+  // that suits it best is too high.
+  found.fit.background = std::min(found.fit.background, found.x.background);
   found.x.background = found.fit.background;
   found.x.blur = found.fit.blur;
 
@@ -117,6 +154,13 @@ Surveyed settle(const Context& context, const NoiseModel& noise, Consensus conse
   evidence.advice = diagnosis.advice;
   evidence.hint = diagnosis.hint;
   evidence.ruled_out = diagnosis.rules_out_trust;
+  found.lost_a_part = evidence.model_error && has_lost_a_part(context, noise, draft, found);
+  if (found.lost_a_part) {
+    evidence.model_error = false;
+    evidence.hint += hint_at_reference(context) +
+                     "y shows a faint part beyond the object that was found; give a support that "
+                     "outlines both. ";
+  }
   if (cut_off > kMostCutOff) {
     evidence.advice += "The object that y shows does not fit the support; enlarge it. ";
   }

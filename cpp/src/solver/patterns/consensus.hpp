@@ -19,6 +19,7 @@ struct Surveyed {
   Fit fit;
   Evidence evidence;
   Transfer transfer;
+  bool lost_a_part = false;
 };
 
 Surveyed settle(const Context& context, const NoiseModel& noise, Consensus consensus);

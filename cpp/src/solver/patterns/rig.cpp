@@ -3,6 +3,7 @@
 #include "core/math.hpp"
 #include "solver/defects/pixel_grid.hpp"
 #include "solver/frame.hpp"
+#include "solver/methods/linear_solve.hpp"
 
 namespace fastphase {
 namespace {
@@ -11,6 +12,7 @@ constexpr Index kBlockSteps = 10;
 constexpr Index kAveragedSteps = 4;
 constexpr double kBlockFeedback = 0.9;
 constexpr Index kBlocksBetweenCameraFits = 2;
+constexpr Index kJointSteps = 20;
 // Keeps the weights of a clean pattern's darkest pixels finite, in units of the mean.
 constexpr double kLeastDark = 1e-4;
 
@@ -72,7 +74,8 @@ void Rig::advance(Start& start, const Stage& stage, const Watch& watch) {
     const Method method = block < stage.hio_blocks ? Method::Hio : Method::Raar;
     field = projections.run(y_, std::move(field), method, kBlockFeedback, kBlockSteps);
     const Index settled = block + 1 - stage.hio_blocks;
-    if (settled > 0 && settled % kBlocksBetweenCameraFits == 0) fit_camera(field.estimate);
+    if (settled > 0 && settled % kBlocksBetweenCameraFits == 0)
+      fit_camera(field.estimate, stage.averaged_blocks > 0);
   }
   Estimate x = field.estimate;
   measure(x, start);
@@ -86,9 +89,25 @@ void Rig::advance(Start& start, const Stage& stage, const Watch& watch) {
 }
 
 // An unfinished object leaves light unexplained, which the best background would take up.
-void Rig::fit_camera(Estimate& x) {
+// Projections then dim the object's faint fringes to match, so that in the end only a step in both
+// together can tell the two apart.
+void Rig::fit_camera(Estimate& x, bool with_object) {
   if (dark_ == 0) return;
-  const Fit fit = backend_->model().evaluate(y_, x, {{1, dark_}}, true);
+  const Loss loss{{1, dark_}};
+  Model& model = backend_->model();
+  Fit fit = model.evaluate(y_, x, loss, true);
+  if (with_object && problem_.options.fit_background) {
+    Linearization about = model.linearize(y_, x, loss, true);
+    CgLimits limits;
+    limits.max_steps = kJointSteps;
+    limits.reduction = 0;
+    const Step step = solve_linear({*backend_, problem_, options_, y_, {}}, about, {},
+                                   take_descent(about), limits);
+    if (step.steps > 0) {
+      const Fit joint = model.evaluate(y_, model.move(about.at, 1, step.step, {}).to, loss, true);
+      if (joint.cost < fit.cost) fit.background = joint.background;
+    }
+  }
   x.background = std::min(fit.background, dark_);
   x.blur = fit.blur;
 }

@@ -38,7 +38,7 @@ class Rig {
  private:
   Estimate put(const Start& start);
   void take(const Estimate& x, Start& start);
-  void fit_camera(Estimate& x);
+  void fit_camera(Estimate& x, bool with_object);
   void measure(const Estimate& x, Start& start);
   void recenter(Draft& x) const;
 

@@ -247,18 +247,18 @@ void look_at_masks(const Context& context, Diagnosis& diagnosis) {
   }
 }
 
-void look_at_reference(const Context& context, Diagnosis& diagnosis) {
+}  // namespace
+
+std::string hint_at_reference(const Context& context) {
   const Problem& problem = context.problem;
-  if (!problem.mask.empty() || !problem.reference.empty()) return;
+  if (!problem.mask.empty() || !problem.reference.empty()) return "";
   const std::optional<Dims> extent = reference_extent(context);
-  if (!extent) return;
+  if (!extent) return "";
   Shape shown(problem.object_shape.size(), 1);
   for (int axis = 0; axis < extent->rank; ++axis) shown[problem.axes[axis]] = (*extent)[axis];
-  diagnosis.hint = "The reference looks extended, about " + to_text(shown) +
-                   " elements wide; pass its shape and place as reference. ";
+  return "The reference looks extended, about " + to_text(shown) +
+         " elements wide; pass its shape and place as reference. ";
 }
-
-}  // namespace
 
 Diagnosis diagnose_pattern(const Context& context) {
   Diagnosis diagnosis;
@@ -285,7 +285,7 @@ Diagnosis diagnose(const Context& context, SpotFinder& finder, const Candidate& 
     diagnosis.explains_misfit = diagnosis.rules_out_trust = true;
   }
   const bool plain = linear && !fit.estimate.wide_reference && fit.fits();
-  if (!plain && !fit.attempt.tighten) look_at_reference(context, diagnosis);
+  if (!plain && !fit.attempt.tighten) diagnosis.hint = hint_at_reference(context);
   if (!fit.fits() && !diagnosis.rules_out_trust &&
       !(diagnosis.explains_misfit && diagnosis.error > 0)) {
     look_at_extent(context, finder, fit, diagnosis);

@@ -19,6 +19,9 @@ struct Diagnosis {
 Diagnosis diagnose(const Context& context, SpotFinder& finder, const Candidate& fit,
                    const Inspection& inspection);
 
+/// A sentence if y shows a wide reference that the caller has not declared; or nothing.
+std::string hint_at_reference(const Context& context);
+
 /// What can be told with no fit to the noise.
 Diagnosis diagnose_pattern(const Context& context);
 

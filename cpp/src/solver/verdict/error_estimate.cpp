@@ -56,9 +56,8 @@ double inverse_trace_of_slack(const Context& context, const Candidate& fit) {
   Estimates& estimates = context.backend.estimates();
   double trace = 0;
   for (int axis = 0; axis < context.problem.box.rank; ++axis) {
-    const double lost = estimates.energy_pushed_out(fit.estimate, axis, -1) +
-                        estimates.energy_pushed_out(fit.estimate, axis, 1);
-    trace += (context.is_complex() ? 2 : 1) / ((0.5 * lost) + fit.goal.loss.prior);
+    const auto [back, forth] = estimates.energy_pushed_out(fit.estimate, axis);
+    trace += (context.is_complex() ? 2 : 1) / ((0.5 * (back + forth)) + fit.goal.loss.prior);
   }
   return trace;
 }
@@ -164,9 +163,7 @@ bool can_shift(const Context& context, const Candidate& fit, double error) {
                               ? std::min(std::pow(kErrorMargin * error, 2), kEmptySide) /
                                     static_cast<double>(problem.box[axis])
                               : std::pow(kErrorMargin * fit.accuracy().implied_error(), 2);
-    for (const int direction : {-1, 1}) {
-      const double lost =
-          context.backend.estimates().energy_pushed_out(fit.estimate, axis, direction);
+    for (const double lost : context.backend.estimates().energy_pushed_out(fit.estimate, axis)) {
       if (lost <= unseen * fit.fit().rest_energy) return true;
     }
   }
