@@ -15,7 +15,7 @@ import fastphase
 import report
 from fastphase import reference
 from fastphase._internal.types import Array, Shape
-from objects import complex_normal, gaussian, photon_counts
+from objects import PHOTOGRAPHS, complex_normal, gaussian, photograph, photon_counts
 from peer import Peer
 from timing import Job, Worker, fft_pair, side_by_side, timed
 
@@ -194,7 +194,8 @@ def test_hessian_product(benchmark: Any, findings: Findings, hessian: Any) -> No
 
 
 def counts(x: Array, seed: int = 0) -> Array:
-    return np.asarray(photon_counts(fastphase.measure(x), 1e4, seed)[0], np.uint16)
+    y = photon_counts(fastphase.measure(x), 1e4, seed)[0]
+    return np.asarray(y, np.uint16 if y.max() < 2**16 else np.uint32)
 
 
 @pytest.mark.parametrize(
@@ -214,14 +215,26 @@ def test_default_arguments(
     findings.target(work, 1 / ratio, " FFT pairs", "≤", limit, seconds)
 
 
-@pytest.mark.parametrize("inset", [0, 32])
-def test_a_warm_start(benchmark: Any, findings: Findings, inset: int) -> None:
-    x = gaussian((256, 256), 8, (inset, inset))
+@pytest.mark.parametrize("number", [0, 1, 2])
+def test_a_photograph(benchmark: Any, findings: Findings, number: int) -> None:
+    x = photograph(number, (0, 0), phase=True, strength=8, side=1024)
+    seconds, [ratio] = side_by_side(benchmark, solver(x), [fft_pair((2048, 2048))], 3)
+    work = f"1024x1024, complex photograph ({PHOTOGRAPHS[number]}), corner spot, s = 8"
+    findings.target(work, 1 / ratio, " FFT pairs", "≤", 40, seconds)
+
+
+@pytest.mark.parametrize("name", ["corner spot", "inner spot", "photograph"])
+def test_a_warm_start(benchmark: Any, findings: Findings, name: str) -> None:
+    x = gaussian((256, 256), 8, (32, 32) if name == "inner spot" else None)
+    if name == "photograph":
+        x = photograph(0, (0, 0), phase=True, strength=8, side=256)
     plan = fastphase.Plan((512, 512), x.shape)
     start, y = plan.retrieve(counts(x)).x, counts(x + 0.02 * complex_normal(x.shape, 1), 1)
+    assert plan.retrieve(y).trusted
+    assert plan.retrieve(y, start=start).trusted
     cold = timed(lambda: plan.retrieve(y), warm_up=True)
     seconds, [ratio] = side_by_side(benchmark, lambda: plan.retrieve(y, start=start), [cold], 9)
-    work = f"a warm start against a cold one, 256x256 counts, {'inner' if inset else 'corner'} spot"
+    work = f"a warm start against a cold one, 256x256 counts, {name}"
     findings.target(work, ratio, "x", "≥", 2, seconds)
 
 

@@ -11,6 +11,7 @@ add_library(fastphase_solver OBJECT
   src/solver/engine.cpp
   src/solver/frame.cpp
   src/solver/methods/audition.cpp
+  src/solver/methods/bright_patch.cpp
   src/solver/methods/projection_run.cpp
   src/solver/methods/refinement_goal.cpp
   src/solver/methods/spot_finder.cpp
@@ -18,6 +19,7 @@ add_library(fastphase_solver OBJECT
   src/solver/methods/unfolding_run.cpp
   src/solver/methods/unveiling.cpp
   src/solver/methods/wirtinger_flow.cpp
+  src/solver/methods/zooming.cpp
   src/solver/noise_model.cpp
   src/solver/patterns/center.cpp
   src/solver/patterns/consensus.cpp

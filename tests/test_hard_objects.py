@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from fastphase import measure, relative_error, retrieve
-from objects import beamstop, gaussian, photograph
+from objects import beamstop, gaussian, photograph, photon_counts
 
 
 def checked_error(x, **options):
@@ -39,6 +39,26 @@ def test_photographs(strength, given, phase):
         for i, w in enumerate(spots(14, 17, 2 * given + phase))
     ]
     assert np.mean(np.less_equal(errors, 1e-3)) >= (0.9 if strength else 0.95)
+
+
+@pytest.mark.parametrize(("number", "spot"), [(1, (0, 0)), (3, (11, 6)), (5, (0, 127))])
+@pytest.mark.parametrize("photons", [0, 3000])
+def test_a_large_photograph_is_zoomed_into(number, spot, photons):
+    x = photograph(number, spot, phase=True, strength=8, side=128)
+    y, gain = photon_counts(measure(x), photons) if photons else (measure(x), 1)
+    stages = set()
+    result = retrieve(
+        y, x.shape, max_iter=500, callback=lambda progress: stages.add(progress.stage)
+    )
+    assert stages == {"zoom", "refine"}
+    assert result.trusted
+    limit = min(2 * result.error_estimate, 0.15) if photons else 1e-6
+    assert relative_error(result.x, gain * x) < limit
+
+
+def test_zooming_on_each_device(device):
+    x = photograph(3, (2, 1), phase=True, strength=8, side=128)
+    assert relative_error(retrieve(measure(x), x.shape, max_iter=1, device=device).x, x) < 0.1
 
 
 def patch(side, spot, seed):

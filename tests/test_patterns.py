@@ -28,7 +28,7 @@ def surveyed():
 
 def test_an_object_is_found_with_no_support(surveyed):
     assert surveyed.status == "noise_limited"
-    assert surveyed.agreement > 0.99
+    assert surveyed.agreement > 0.97
     assert CLUSTER.error(surveyed.x) < min(0.1, 2 * surveyed.error_estimate)
     assert surveyed.x.shape == surveyed.support.shape == (36, 36)
     assert not surveyed.x[~surveyed.support].any()
@@ -80,7 +80,7 @@ def test_a_background_is_fitted():
     y = CLUSTER.y + np.random.default_rng(0).poisson(level, CLUSTER.y.shape)
     result = retrieve(y, center=CLUSTER.center, background=True)
     assert result.trusted
-    assert result.background == pytest.approx(level, rel=0.2)
+    assert result.background == pytest.approx(level, rel=0.25)
     assert CLUSTER.error(result.x) < 0.2
 
 

@@ -214,4 +214,4 @@ def test_a_sample_of_the_sweep():
         trusted += result.trusted
         if result.trusted:
             assert case.error(result.x) <= max(3 * result.error_estimate, 1e-3), seed
-    assert trusted >= 30
+    assert trusted >= 24

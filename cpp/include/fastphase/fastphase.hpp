@@ -52,7 +52,8 @@ struct PlanOptions {
 struct Progress {
   std::int64_t iteration = 0;
   double residual = 0;  ///< As Result::residual, at the current iterate.
-  /// "refine", "unveil", "unfold", "er", "hio", "raar", "wirtinger", "shrinkwrap" or "sharpen".
+  /// "refine", "zoom", "unveil", "unfold", "er", "hio", "raar", "wirtinger", "shrinkwrap" or
+  /// "sharpen".
   const char* stage = "";
   std::int64_t starts = 1;                                      ///< How many run side by side...
   double agreement = std::numeric_limits<double>::quiet_NaN();  ///< ...and how well they agree.

@@ -19,6 +19,7 @@ struct Attempt {
   enum class Start : std::uint8_t {
     Given,  ///< The caller's, or an earlier result.
     Schwarz,
+    Zooming,
     Unveiling,
     Unfolding,
     Random,
@@ -38,6 +39,12 @@ struct Attempt {
   /// The roles that the elements take for the refinement, if not those of the start.
   Flags roles{};
   bool tighten = false;  ///< The support is a loose guess, to be cut to what the fit shows.
+
+  /// Whether it begins at the spot alone, so that it is no independent witness of another such.
+  [[nodiscard]] bool is_direct() const {
+    return start == Start::Schwarz || start == Start::Unveiling ||
+           (start == Start::Zooming && seed == 0);
+  }
 };
 
 /// How well a candidate fits y.

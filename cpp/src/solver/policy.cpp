@@ -6,6 +6,9 @@ namespace fastphase {
 namespace {
 
 constexpr Index kNamedMethodSteps = 1000;
+// On a smaller frame unveiling is quick enough, and surer.
+constexpr Index kLeastZoomedPixels = Index{1} << 16U;
+constexpr std::uint64_t kZoomedWitnesses = 2;
 // With this share of the box in the overlap, refinement from the Schwarz estimate mostly stalls.
 constexpr double kFoldedShare = 0.5;
 // Near the middle, spots differ only in a few lags at the corners of U, so several are tried, each
@@ -48,6 +51,7 @@ std::optional<Attempt> Policy::next(Need need) {
   if (queue_.empty()) return std::nullopt;
   Attempt attempt = std::move(queue_.front());
   queue_.pop_front();
+  if (attempt.is_direct()) latest_direct_ = {attempt.region, attempt.spot};
   return attempt;
 }
 
@@ -58,6 +62,15 @@ void Policy::plan(Need need) {
     return;
   }
   if (round_ == Round::Starts) {
+    // Only the bright patch is in doubt, and random starts on the whole frame seldom solve it.
+    if (need == Need::Witness && latest_direct_ && zoomed_witnesses_ < kZoomedWitnesses &&
+        can_zoom(latest_direct_->first, latest_direct_->second)) {
+      Attempt& witness =
+          add(Attempt::Start::Zooming, latest_direct_->first, latest_direct_->second);
+      witness.seed = ++zoomed_witnesses_;
+      witness.persistent = true;
+      return;
+    }
     std::optional<Attempt> start = starts_.next(need, !tried_.empty());
     if (start) return queue_.push_back(std::move(*start));
   } else if (round_ == Round::Given) {
@@ -159,8 +172,14 @@ void Policy::add_direct(const Region& region, const std::vector<Dims>& spots) {
     };
     if (std::any_of(tried_.begin(), tried_.end(), same)) continue;
     tried_.push_back({region.size, spot});
+    if (can_zoom(region, spot)) add(Attempt::Start::Zooming, region, spot).persistent = true;
     add(Attempt::Start::Schwarz, region, spot);
   }
+}
+
+bool Policy::can_zoom(const Region& region, const Dims& spot) {
+  return context_->problem.grid.count() >= kLeastZoomedPixels && sites_.spot_is_outshone() &&
+         sites_.roles_for(region, spot).empty();
 }
 
 Attempt& Policy::add(Attempt::Start start, const Region& region, const Dims& spot) {

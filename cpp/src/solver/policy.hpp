@@ -44,6 +44,7 @@ class Policy {
   void plan_unfolding();
   void plan_persistence();
   void add_direct(const Region& region, const std::vector<Dims>& spots);
+  bool can_zoom(const Region& region, const Dims& spot);
   Attempt& add(Attempt::Start start, const Region& region, const Dims& spot);
 
   const Context* context_;
@@ -55,6 +56,8 @@ class Policy {
   Round round_ = Round::Given;
   std::deque<Attempt> queue_;
   std::vector<Window> tried_;
+  std::optional<std::pair<Region, Dims>> latest_direct_;
+  std::uint64_t zoomed_witnesses_ = 0;
 };
 
 }  // namespace fastphase

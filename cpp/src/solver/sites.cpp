@@ -12,6 +12,9 @@ constexpr double kAboveNoise = 3;
 constexpr double kCliffOverNoise = 30;
 // Speckle with no spot has a level of 0.56, and a spot of twice the rest's norm gives 0.8.
 constexpr double kDominantLevel = 0.7;
+// The variance of y over the energies of the spot and the rest is a little above 2 for a white
+// rest.
+constexpr double kOutshoneVariance = 4;
 // A spot one element off adds about a tenth to a misfit that the model leaves.
 constexpr double kBetterSpot = 0.9;
 
@@ -165,6 +168,12 @@ Flags Sites::roles_for(const Region& region, const Dims& spot) const {
 bool Sites::has_bright_element() {
   return finder_->spot_level(context_->problem.box) >=
          kDominantLevel * std::exp(-0.5 * noise_.scale());
+}
+
+bool Sites::spot_is_outshone() {
+  const double level = finder_->spot_level(context_->problem.box);
+  const double variance = context_->y.mean_square - 1 - noise_.scale();
+  return has_bright_element() && variance > kOutshoneVariance * level * (1 - level);
 }
 
 bool Sites::direct_start_can_mislead() {

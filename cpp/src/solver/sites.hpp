@@ -29,6 +29,8 @@ class Sites {
 
   /// Whether y is flat enough for a bright element to dominate it.
   bool has_bright_element();
+  /// Whether the rest gathers its light in a few pixels, where it may be the brighter.
+  bool spot_is_outshone();
   /// Without a dominant spot, refinement ends in a local minimum, which noise can hide.
   bool direct_start_can_mislead();
 

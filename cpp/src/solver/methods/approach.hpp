@@ -35,6 +35,13 @@ std::unique_ptr<Approach> make_wirtinger_flow(const Context& context, const Esti
 std::unique_ptr<Approach> make_unfolding(const Context& context, const Estimate& layout,
                                          std::uint64_t seed, Index steps);
 
+/// Solves the patch of y where the rest outshines the spot on a small grid, and interpolates the
+/// result. `start` is the spot alone. Null if y has no such patch. Runs with different small seeds
+/// share no start.
+std::unique_ptr<Approach> make_zooming(const Context& context, const NoiseModel& noise,
+                                       const Estimate& start, double spot_level,
+                                       std::uint64_t seed);
+
 /// Fits y where the spot outshines the rest, so that the problem is nearly linear, and then takes
 /// in the brighter parts rim by rim. `start` is the spot alone. Null if y has no such two parts.
 std::unique_ptr<Approach> make_unveiling(const Context& context, const Estimate& start,

@@ -1,10 +1,9 @@
 #include "solver/patterns/level.hpp"
 
-#include <utility>
-
 #include "core/complex.hpp"
 #include "core/math.hpp"
 #include "solver/defects/pixel_grid.hpp"
+#include "solver/taps.hpp"
 
 namespace fastphase {
 namespace {
@@ -19,35 +18,6 @@ constexpr Index kSignalBands = 16;
 // A support that is interpolated is cut at this share of its height, just outside its edge.
 constexpr double kSupportLevel = 0.25;
 constexpr double kNegligibleWeight = 1e-9;
-
-template <class T>
-struct Tap {
-  Index from;
-  T weight;
-};
-
-/// For each index of a new axis, the old ones that it is a sum of.
-template <class T>
-using Taps = std::vector<std::vector<Tap<T>>>;
-
-template <class T>
-std::vector<T> filtered(const std::vector<T>& values, Dims& shape, int axis, const Taps<T>& taps) {
-  const Index inner = shape.count(axis + 1, shape.rank);
-  const Index old_length = std::exchange(shape[axis], static_cast<Index>(taps.size()));
-  std::vector<T> out(shape.count());
-  for (Index line = 0; line < shape.count(0, axis + 1); ++line) {
-    for (const Tap<T>& tap : taps[line % shape[axis]]) {
-      const T* source = values.data() + ((((line / shape[axis]) * old_length) + tap.from) * inner);
-      T* target = out.data() + (line * inner);
-      for (Index i = 0; i < inner; ++i) target[i] = target[i] + (tap.weight * source[i]);
-    }
-  }
-  return out;
-}
-
-Index signed_index(Index index, Index length) {
-  return 2 * index < length ? index : index - length;
-}
 
 /// Means over equal stretches, the first of which is centred on `center`.
 Taps<double> bins(Index length, Index count, Index center) {

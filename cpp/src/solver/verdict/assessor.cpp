@@ -30,11 +30,6 @@ constexpr double kMostOutshoneError = 0.15;
 // With this share of the unknowns in the overlap, the spot is near the middle.
 constexpr double kMostlyOverlap = 0.3;
 
-bool is_direct(const Candidate& candidate) {
-  const Attempt::Start start = candidate.attempt.start;
-  return start == Attempt::Start::Schwarz || start == Attempt::Start::Unveiling;
-}
-
 }  // namespace
 
 double Assessor::score(Entry& entry) {
@@ -56,7 +51,7 @@ bool Assessor::add(Candidate candidate) {
   if (!empty() && !noise_.known() && candidate.fit().misfit > kWorseFit * best().fit().misfit) {
     candidate.match = Match::Poor;
   }
-  if (empty() || !is_direct(candidate) || candidate.attempt.approach.steps > 0) ++starts_;
+  if (empty() || !candidate.attempt.is_direct() || candidate.attempt.approach.steps > 0) ++starts_;
   Entry entry{std::move(candidate), std::nullopt, std::nullopt};
   const auto place = std::find_if(ranked_.begin(), ranked_.end(),
                                   [&](Entry& holder) { return is_better(entry, holder); });
@@ -87,11 +82,11 @@ std::optional<double> Assessor::spread() {
   std::optional<double> farthest;
   int weight = 0;
   // Direct starts all come from the same spot, and count as one.
-  bool has_direct = is_direct(best());
+  bool has_direct = best().attempt.is_direct();
   for (auto other = ranked_.begin() + 1; other != ranked_.end(); ++other) {
     const Candidate& witness = other->candidate;
     if (weight >= 2 && !witness.fits()) break;
-    if (is_direct(witness) && std::exchange(has_direct, true)) continue;
+    if (witness.attempt.is_direct() && std::exchange(has_direct, true)) continue;
     if (!other->distance) {
       const double distance2 =
           context_->backend.comparison().align(witness.estimate, best().estimate).distance2;

@@ -1,0 +1,204 @@
+#include "core/math.hpp"
+#include "solver/frame.hpp"
+#include "solver/methods/approach.hpp"
+#include "solver/methods/bright_patch.hpp"
+#include "solver/starts.hpp"
+
+namespace fastphase {
+namespace {
+
+// The rest outshines the spot where y is this many times the spot's own intensity, and this many
+// deviations of the noise above that.
+constexpr double kOutshining = 4;
+constexpr double kBeyondNoise = 5;
+// Refinement copes with fewer such pixels by itself, so they are zoomed into only for a witness.
+constexpr std::size_t kFewestBrightPixels = 20;
+
+constexpr double kZoomFeedback = 0.9;
+constexpr Index kSearchSteps = 800;
+constexpr Index kPassingSteps = 100;
+constexpr Index kSettlingReductions = 10;
+// An overlap's weak directions throw refinement off while the fine detail is still missing.
+constexpr Index kDetailSteps = 20;
+// The starts together take about this many steps times pixels.
+constexpr Index kSearchBudget = 500'000'000;
+constexpr Index kFewestSearches = 3;
+constexpr Index kMostSearches = 10;
+// Starts that stall do so at misfits of their own, so two that are this close have not.
+constexpr double kSameMisfit = 1.03;
+
+using Rest = std::vector<std::complex<double>>;
+
+/// HIO, and then error reduction, which ends on an object that fits the support.
+Estimate project(Backend& backend, const Observation& y, const Dims& grid, const Estimate& start,
+                 Index steps, const Watch& watch) {
+  Projections& projections = backend.projections();
+  Field field = projections.begin(start, grid);
+  for (Index step = 0; step < steps + kSettlingReductions && watch.may_go_on(); ++step) {
+    const Method method = step < steps ? Method::Hio : Method::ErrorReduction;
+    field = projections.step(y, std::move(field), method, kZoomFeedback, 0);
+  }
+  return std::move(field.estimate);
+}
+
+/// HIO on one crop, with the spot held. Objects are in the units of the whole frame's solve.
+class CropSolver {
+ public:
+  struct Outcome {
+    Rest rest;
+    double misfit = 0;
+  };
+
+  CropSolver(const Context& whole, const Crop& crop, const std::vector<double>& y, Flags roles)
+      : watch_(&whole.watch),
+        box_(crop.box),
+        roles_(std::move(roles)),
+        problem_(problem_for(crop, whole.problem.options.threads)),
+        backend_(make_backend(problem_, Arithmetic::Single, whole.device)) {
+    const BackendScope scope(*backend_);
+    y_ = load_frame(*backend_, problem_, host_array(y.data()), {});
+    unit_ = std::sqrt(y_.mean / whole.y.mean);
+    roles_[anchor()] = kHeldReference;
+  }
+
+  [[nodiscard]] Rest random_rest(double spot, std::uint64_t seed) const {
+    Rest rest(roles_.size());
+    const auto count = static_cast<double>(std::count(roles_.begin(), roles_.end(), kSample));
+    const double size = std::sqrt(std::max((unit_ * unit_) - (spot * spot), 0.0) / count);
+    for (Index i = 0; i < box_.size.count(); ++i) {
+      rest[i] = std::polar(size, 2 * math::kPi * math::uniform(seed, i));
+    }
+    return rest;
+  }
+
+  Outcome solve(double spot, Rest rest, Index steps) {
+    const BackendScope scope(*backend_);
+    rest[anchor()] = spot;
+    for (std::size_t i = 0; i < rest.size(); ++i) rest[i] *= roles_[i] == kOutside ? 0 : 1 / unit_;
+    Estimates& estimates = backend_->estimates();
+    const Estimate x =
+        project(*backend_, y_, problem_.grid,
+                estimates.assemble(y_, {box_.size, roles_, rest}, box_.origin), steps, *watch_);
+    const Loss loss{{1, std::pow(spot / unit_, 2)}};
+    Outcome outcome{estimates.fetch(x).values,
+                    backend_->model().evaluate(y_, x, loss, false).weighted_misfit};
+    outcome.rest[anchor()] = 0;
+    for (std::complex<double>& value : outcome.rest) value *= unit_;
+    return outcome;
+  }
+
+ private:
+  static Problem problem_for(const Crop& crop, int threads) {
+    const auto shape = [](const Dims& dims) {
+      return Shape(dims.values.begin(), dims.values.begin() + dims.rank);
+    };
+    Problem problem = Problem::for_measuring(shape(crop.grid), shape(crop.box.size), threads);
+    problem.options.precision = Precision::Single;
+    return problem;
+  }
+
+  [[nodiscard]] Index anchor() const { return box_.size.flatten(box_.origin); }
+
+  const Watch* watch_;
+  Window box_;
+  Flags roles_;
+  Problem problem_;
+  std::unique_ptr<Backend> backend_;
+  Observation y_;
+  double unit_ = 1;
+};
+
+class Zooming final : public Approach {
+ public:
+  Zooming(const Context& context, Estimate start, double spot, std::vector<double> y,
+          std::vector<Crop> crops, std::uint64_t seed)
+      : context_(&context),
+        estimate_(std::move(start)),
+        spot_(spot),
+        y_(std::move(y)),
+        whole_{context.problem.grid, context.problem.center, estimate_.box},
+        roles_(context.backend.estimates().fetch(estimate_).roles),
+        crops_(std::move(crops)),
+        seed_(seed) {}
+
+  [[nodiscard]] bool done() const override { return done_; }
+
+  double step() override {
+    Rest rest = search(crops_.front());
+    for (std::size_t level = 1; level < crops_.size(); ++level) {
+      rest = carried(std::move(rest), crops_[level - 1], crops_[level]);
+      rest = solver_for(crops_[level])->solve(spot_, std::move(rest), kPassingSteps).rest;
+    }
+    adopt(carried(std::move(rest), crops_.back(), whole_));
+    done_ = true;
+    return relative_residual(context_->backend.model().evaluate(context_->y, estimate_, {}, false),
+                             context_->y);
+  }
+
+  [[nodiscard]] const Estimate& estimate() const override { return estimate_; }
+  [[nodiscard]] const char* stage() const override { return "zoom"; }
+
+ private:
+  [[nodiscard]] std::unique_ptr<CropSolver> solver_for(const Crop& crop) const {
+    return std::make_unique<CropSolver>(*context_, crop, cut_out(context_->problem, y_, crop),
+                                        thinned(roles_, whole_, crop));
+  }
+
+  [[nodiscard]] Rest search(const Crop& crop) const {
+    const std::unique_ptr<CropSolver> solver = solver_for(crop);
+    const Index starts = std::clamp(kSearchBudget / (kSearchSteps * crop.grid.count()),
+                                    kFewestSearches, kMostSearches);
+    const std::uint64_t first =
+        seed_of(context_->options, static_cast<Index>(seed_) * kMostSearches);
+    CropSolver::Outcome best = solver->solve(
+        spot_, seed_ == 0 ? Rest(crop.box.size.count()) : solver->random_rest(spot_, first),
+        kSearchSteps);
+    for (Index start = 1; start < starts; ++start) {
+      CropSolver::Outcome next =
+          solver->solve(spot_, solver->random_rest(spot_, first + start), kSearchSteps);
+      if (next.misfit < best.misfit) std::swap(best, next);
+      if (start + 1 >= kFewestSearches && next.misfit < kSameMisfit * best.misfit) break;
+    }
+    return std::move(best.rest);
+  }
+
+  void adopt(Rest rest) {
+    Estimates& estimates = context_->backend.estimates();
+    rest[estimate_.anchor()] = spot_;
+    const Window box = estimate_.box;
+    estimate_.values =
+        estimates.assemble(context_->y, {box.size, roles_, std::move(rest)}, box.origin).values;
+    if (overlap_of(box).size.count() > 1) {
+      estimate_ = project(context_->backend, context_->y, whole_.grid,
+                          estimates.anchored(std::move(estimate_), box.origin), kDetailSteps,
+                          context_->watch);
+    }
+    estimate_ = estimates.anchored(std::move(estimate_), box.origin);
+  }
+
+  const Context* context_;
+  Estimate estimate_;
+  double spot_;
+  std::vector<double> y_;
+  Crop whole_;
+  Flags roles_;
+  std::vector<Crop> crops_;
+  std::uint64_t seed_;
+  bool done_ = false;
+};
+
+}  // namespace
+
+std::unique_ptr<Approach> make_zooming(const Context& context, const NoiseModel& noise,
+                                       const Estimate& start, double spot_level,
+                                       std::uint64_t seed) {
+  std::vector<double> y = context.backend.measurement().fetch(context.y);
+  const double bar = (kOutshining * spot_level) + (kBeyondNoise * noise.deviation_at(spot_level));
+  std::vector<Crop> crops = crops_of_bright_patch(
+      context.problem, y, start.box, bar * context.y.mean, seed == 0 ? kFewestBrightPixels : 1);
+  if (crops.empty()) return nullptr;
+  return std::make_unique<Zooming>(context, start, std::sqrt(spot_level), std::move(y),
+                                   std::move(crops), seed);
+}
+
+}  // namespace fastphase
