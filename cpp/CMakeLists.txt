@@ -58,9 +58,11 @@ fastphase_configure(fastphase_cpu)
 set_source_files_properties(src/cpu/backend_double.cpp src/cpu/backend_mixed.cpp
   src/cpu/backend_single.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm")
-  target_sources(fastphase_cpu PRIVATE src/cpu/wide_passes.cpp)
+  target_sources(fastphase_cpu PRIVATE src/cpu/wide_avx2.cpp src/cpu/wide_avx512.cpp)
   target_compile_definitions(fastphase_cpu PRIVATE FASTPHASE_WIDE_FFT)
-  set_source_files_properties(src/cpu/wide_passes.cpp PROPERTIES
+  set_source_files_properties(src/cpu/wide_avx2.cpp PROPERTIES
+    COMPILE_OPTIONS "-mavx2;-mfma;-mno-avx512f;-ffp-contract=fast" SKIP_UNITY_BUILD_INCLUSION ON)
+  set_source_files_properties(src/cpu/wide_avx512.cpp PROPERTIES
     COMPILE_OPTIONS "-mavx512f;-mfma;-ffp-contract=fast" SKIP_UNITY_BUILD_INCLUSION ON)
 endif()
 

@@ -1,10 +1,15 @@
 #include "cpu/wide_fft.hpp"
 
+#include <type_traits>
+
 #include "core/math.hpp"
 #include "cpu/simd.hpp"
 
 namespace fastphase::cpu {
 namespace {
+
+// FFTW does a shorter line in one codelet.
+constexpr Index kShortestLine = 192;
 
 /// The radix of the next pass, when this many blocks are left to a stretch.
 int next_radix(Index blocks) {
@@ -13,49 +18,65 @@ int next_radix(Index blocks) {
   return blocks == 4 || blocks == 16 ? 4 : 8;
 }
 
-}  // namespace
-
-bool suits_wide_fft(Index length) {
+/// Null if the build or the CPU has neither instruction set.
+template <class Real>
+const wide::Passes<Real>* widest_passes() {
 #ifdef FASTPHASE_WIDE_FFT
-  if (length % wide::kGroup != 0 || widest_instruction_set() != InstructionSet::Avx512)
-    return false;
-  Index odd = length;
-  while (odd % 2 == 0) odd /= 2;
-  return odd <= 5;
+  if (widest_instruction_set() == InstructionSet::Baseline) return nullptr;
+  const bool widest = widest_instruction_set() == InstructionSet::Avx512;
+  if constexpr (std::is_same_v<Real, float>) {
+    return widest ? &wide::kSingleAvx512 : &wide::kSingleAvx2;
+  } else {
+    return widest ? &wide::kDoubleAvx512 : &wide::kDoubleAvx2;
+  }
 #else
-  static_cast<void>(length);
-  return false;
+  return nullptr;
 #endif
 }
 
+Index block_length() { return widest_passes<float>()->lanes; }
+
+}  // namespace
+
+bool suits_wide_fft(Index length) {
+  if (length < kShortestLine || widest_passes<float>() == nullptr) return false;
+  if (length % (block_length() * block_length()) != 0) return false;
+  Index odd = length;
+  while (odd % 2 == 0) odd /= 2;
+  return odd <= 5;
+}
+
 Index wide_frequency_at(Index length, Index position) {
-  Index block = (position / wide::kGroup * wide::kBlock) + (position % wide::kBlock);
+  const Index side = block_length();
+  const Index group = side * side;
+  Index block = (position / group * side) + (position % side);
   Index frequency = 0;
   Index weight = 1;
-  for (Index blocks = length / wide::kBlock; blocks > 1;) {
+  for (Index blocks = length / side; blocks > 1;) {
     const int radix = next_radix(blocks);
     blocks /= radix;
     frequency += weight * (block / blocks);
     block %= blocks;
     weight *= radix;
   }
-  return frequency + (weight * (position % wide::kGroup / wide::kBlock));
+  return frequency + (weight * (position % group / side));
 }
 
 template <class Real>
-WideFft<Real>::WideFft(Index length) : length_(length) {
-  constexpr Index kLanes = wide::kVectorBytes / sizeof(Real);
+WideFft<Real>::WideFft(Index length) : length_(length), passes_(widest_passes<Real>()) {
+  const Index lanes = passes_->lanes;
   Real* table = twiddles_.reserve(2 * length);
-  for (Index stretch = length; stretch > wide::kBlock;) {
-    const int radix = radices_.emplace_back(next_radix(stretch / wide::kBlock));
+  for (Index stretch = length; stretch > block_length();) {
+    const int radix = radices_.emplace_back(next_radix(stretch / block_length()));
     const double step = -2 * math::kPi / static_cast<double>(stretch);
     stretch /= radix;
-    for (Index first = 0; first < stretch; first += kLanes) {
-      for (Index branch = 1; branch < radix; ++branch, table += 2 * kLanes) {
-        for (Index lane = 0; lane < kLanes; ++lane) {
-          const double angle = step * static_cast<double>(branch * (first + lane));
+    for (Index first = 0; first < stretch; first += lanes) {
+      for (Index branch = 1; branch < radix; ++branch, table += 2 * lanes) {
+        for (Index lane = 0; lane < lanes; ++lane) {
+          const double angle =
+              step * static_cast<double>(branch * (first + passes_->element_in(lane)));
           table[lane] = static_cast<Real>(std::cos(angle));
-          table[kLanes + lane] = static_cast<Real>(std::sin(angle));
+          table[lanes + lane] = static_cast<Real>(std::sin(angle));
         }
       }
     }
@@ -68,19 +89,13 @@ wide::Schedule<Real> WideFft<Real>::schedule() const {
 }
 
 template <class Real>
-void WideFft<Real>::forward([[maybe_unused]] const Complex<Real>* in,
-                            [[maybe_unused]] Complex<Real>* out) const {
-#ifdef FASTPHASE_WIDE_FFT
-  wide::forward(schedule(), &in->re, &out->re);
-#endif
+void WideFft<Real>::forward(const Complex<Real>* in, Complex<Real>* out) const {
+  passes_->forward(schedule(), &in->re, &out->re);
 }
 
 template <class Real>
-void WideFft<Real>::backward([[maybe_unused]] const Complex<Real>* in,
-                             [[maybe_unused]] Complex<Real>* out) const {
-#ifdef FASTPHASE_WIDE_FFT
-  wide::backward(schedule(), &in->re, &out->re);
-#endif
+void WideFft<Real>::backward(const Complex<Real>* in, Complex<Real>* out) const {
+  passes_->backward(schedule(), &in->re, &out->re);
 }
 
 template class WideFft<float>;

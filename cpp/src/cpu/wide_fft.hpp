@@ -1,8 +1,8 @@
-// The DFT of one line on 512-bit vectors, for lengths of 256 times 2^k, 3 * 2^k or 5 * 2^k.
+// The DFT of one line with AVX2 or AVX-512, for lengths of 2^k, 3 * 2^k or 5 * 2^k.
 //
 // FFTW must put a spectrum in order and keeps real and imaginary parts side by side, and both cost
 // shuffles. We need neither: decimation in frequency on separate parts is pure arithmetic down to
-// blocks of 16, which one transposition lays across the lanes.
+// blocks as long as a vector of floats, which one transposition lays across the lanes.
 #pragma once
 
 #include <vector>
@@ -13,10 +13,6 @@
 
 namespace fastphase::cpu {
 namespace wide {
-
-constexpr Index kVectorBytes = 64;
-constexpr Index kBlock = 16;
-constexpr Index kGroup = kBlock * kBlock;
 
 /// What the passes need, as plain data: their file is compiled for another instruction set.
 template <class Real>
@@ -29,10 +25,19 @@ struct Schedule {
   const Real* twiddles;
 };
 
+/// The passes for one instruction set.
 template <class Real>
-void forward(const Schedule<Real>& schedule, const Real* in, Real* out);
-template <class Real>
-void backward(const Schedule<Real>& schedule, const Real* in, Real* out);
+struct Passes {
+  Index lanes;
+  Index (*element_in)(Index lane);
+  void (*forward)(const Schedule<Real>& schedule, const Real* in, Real* out);
+  void (*backward)(const Schedule<Real>& schedule, const Real* in, Real* out);
+};
+
+extern const Passes<float> kSingleAvx2;
+extern const Passes<double> kDoubleAvx2;
+extern const Passes<float> kSingleAvx512;
+extern const Passes<double> kDoubleAvx512;
 
 }  // namespace wide
 
@@ -49,6 +54,7 @@ class WideFft {
   [[nodiscard]] wide::Schedule<Real> schedule() const;
 
   Index length_;
+  const wide::Passes<Real>* passes_;
   std::vector<int> radices_;
   Buffer<Real> twiddles_;
 };

@@ -51,7 +51,8 @@ std::optional<Attempt> Policy::next(Need need) {
   if (queue_.empty()) return std::nullopt;
   Attempt attempt = std::move(queue_.front());
   queue_.pop_front();
-  if (attempt.is_direct()) latest_direct_ = {attempt.region, attempt.spot};
+  if (attempt.is_direct() || attempt.start == Attempt::Start::Given)
+    latest_site_ = {attempt.region, attempt.spot};
   return attempt;
 }
 
@@ -63,10 +64,9 @@ void Policy::plan(Need need) {
   }
   if (round_ == Round::Starts) {
     // Only the bright patch is in doubt, and random starts on the whole frame seldom solve it.
-    if (need == Need::Witness && latest_direct_ && zoomed_witnesses_ < kZoomedWitnesses &&
-        can_zoom(latest_direct_->first, latest_direct_->second)) {
-      Attempt& witness =
-          add(Attempt::Start::Zooming, latest_direct_->first, latest_direct_->second);
+    if (need == Need::Witness && latest_site_ && zoomed_witnesses_ < kZoomedWitnesses &&
+        can_zoom(latest_site_->first, latest_site_->second)) {
+      Attempt& witness = add(Attempt::Start::Zooming, latest_site_->first, latest_site_->second);
       witness.seed = ++zoomed_witnesses_;
       witness.persistent = true;
       return;

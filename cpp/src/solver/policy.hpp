@@ -56,7 +56,7 @@ class Policy {
   Round round_ = Round::Given;
   std::deque<Attempt> queue_;
   std::vector<Window> tried_;
-  std::optional<std::pair<Region, Dims>> latest_direct_;
+  std::optional<std::pair<Region, Dims>> latest_site_;
   std::uint64_t zoomed_witnesses_ = 0;
 };
 

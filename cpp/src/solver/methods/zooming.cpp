@@ -17,8 +17,9 @@ constexpr std::size_t kFewestBrightPixels = 20;
 constexpr double kZoomFeedback = 0.9;
 constexpr Index kSearchSteps = 800;
 constexpr Index kPassingSteps = 100;
-constexpr Index kSettlingReductions = 10;
-// An overlap's weak directions throw refinement off while the fine detail is still missing.
+constexpr Index kSettlingReductions = 5;
+// While the fine detail is missing, refinement is thrown off by an overlap's weak directions, and
+// by bright pixels beyond the last crop.
 constexpr Index kDetailSteps = 20;
 // The starts together take about this many steps times pixels.
 constexpr Index kSearchBudget = 500'000'000;
@@ -168,11 +169,9 @@ class Zooming final : public Approach {
     const Window box = estimate_.box;
     estimate_.values =
         estimates.assemble(context_->y, {box.size, roles_, std::move(rest)}, box.origin).values;
-    if (overlap_of(box).size.count() > 1) {
-      estimate_ = project(context_->backend, context_->y, whole_.grid,
-                          estimates.anchored(std::move(estimate_), box.origin), kDetailSteps,
-                          context_->watch);
-    }
+    estimate_ = project(context_->backend, context_->y, whole_.grid,
+                        estimates.anchored(std::move(estimate_), box.origin), kDetailSteps,
+                        context_->watch);
     estimate_ = estimates.anchored(std::move(estimate_), box.origin);
   }
 

@@ -1,6 +1,7 @@
-// The passes of wide_fft.hpp. This file alone is compiled for AVX-512, so it must not share an
-// inline function with another: all here is on its own types.
-#include <immintrin.h>
+// The passes of wide_fft.hpp. A file that is compiled for one instruction set includes them, and
+// defines Lanes and transpose. It must share no inline function with another file, so all here is
+// private to it.
+#pragma once
 
 #include <array>
 #include <utility>
@@ -8,40 +9,19 @@
 #include "cpu/wide_fft.hpp"
 
 namespace fastphase::cpu::wide {
-namespace {
+namespace {  // NOLINT(cert-dcl59-cpp, misc-anonymous-namespace-in-header)
 
+#ifdef __AVX512F__
+constexpr Index kBlock = 16;
+#else
+constexpr Index kBlock = 8;
+#endif
+constexpr Index kGroup = kBlock * kBlock;
+
+/// A Vector of kCount reals. unzip parts two interleaved vectors, after which a lane holds the
+/// element that element_in gives, and zip undoes it.
 template <class Real>
 struct Lanes;
-
-// zip takes elements from a and b in turn, and unzip undoes it.
-template <>
-struct Lanes<float> {
-  using Vector [[gnu::vector_size(kVectorBytes), gnu::may_alias]] = float;
-  static constexpr int kCount = 16;
-  static Vector zip(Vector a, Vector b, int half) {
-    const __m512i low = _mm512_setr_epi32(0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
-    return _mm512_permutex2var_ps(a, low | _mm512_set1_epi32(8 * half), b);
-  }
-  static Vector unzip(Vector a, Vector b, int odd) {
-    const __m512i even =
-        _mm512_setr_epi32(0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30);
-    return _mm512_permutex2var_ps(a, even | _mm512_set1_epi32(odd), b);
-  }
-};
-
-template <>
-struct Lanes<double> {
-  using Vector [[gnu::vector_size(kVectorBytes), gnu::may_alias]] = double;
-  static constexpr int kCount = 8;
-  static Vector zip(Vector a, Vector b, int half) {
-    const __m512i low = _mm512_setr_epi64(0, 8, 1, 9, 2, 10, 3, 11);
-    return _mm512_permutex2var_pd(a, low | _mm512_set1_epi64(Index{4} * half), b);
-  }
-  static Vector unzip(Vector a, Vector b, int odd) {
-    const __m512i even = _mm512_setr_epi64(0, 2, 4, 6, 8, 10, 12, 14);
-    return _mm512_permutex2var_pd(a, even | _mm512_set1_epi64(odd), b);
-  }
-};
 
 /// A vector of complex numbers, with the parts apart.
 template <class Real>
@@ -199,19 +179,10 @@ struct Row {
   typename Lanes<Real>::Vector lanes;
 };
 
-/// Each round of zips moves one bit of a row's number into the lane's.
 template <class Real, std::size_t Size>
-void transpose(std::array<Row<Real>, Size>& rows) {
-  constexpr int kHalf = Size / 2;
-  unrolled<(Size == 8 ? 3 : 4)>([&](int /*round*/) {
-    const std::array<Row<Real>, Size> before = rows;
-    unrolled<Size>([&](int i) {
-      rows[i].lanes = Lanes<Real>::zip(before[i / 2].lanes, before[(i / 2) + kHalf].lanes, i % 2);
-    });
-  });
-}
+void transpose(std::array<Row<Real>, Size>& rows);
 
-/// Transposes a group of 16 blocks, whose parts are apart.
+/// Transposes a square group of blocks, whose parts are apart.
 template <class Real>
 void transpose_group(const Real* in, Real* out) {
   using Vector = typename Lanes<Real>::Vector;
@@ -225,13 +196,14 @@ void transpose_group(const Real* in, Real* out) {
         reinterpret_cast<const Vector*>(in) + (2 * ((down * kBlock) + across)) + part;
     auto* to = reinterpret_cast<Vector*>(out) + (2 * ((across * kBlock) + down)) + part;
     std::array<Row<Real>, kLanes> rows{};
-    unrolled<kLanes>([&](int i) { rows[i].lanes = from[2 * kAcross * i]; });
+    unrolled<kLanes>(
+        [&](int i) { rows[i].lanes = from[2 * kAcross * Lanes<Real>::element_in(i)]; });
     transpose(rows);
-    unrolled<kLanes>([&](int i) { to[2 * kAcross * i] = rows[i].lanes; });
+    unrolled<kLanes>([&](int i) { to[2 * kAcross * Lanes<Real>::element_in(i)] = rows[i].lanes; });
   }
 }
 
-/// The DFT of each block of 16. The spectrum's side is interleaved, and left transposed.
+/// The DFT of each block. The spectrum's side is interleaved, and left transposed.
 template <int Sign, class Real>
 [[gnu::flatten]] void blocks(const Real* in, Real* out, Index length) {
   constexpr Index kPack = 2 * Lanes<Real>::kCount;
@@ -254,11 +226,9 @@ template <int Sign, class Real>
   }
 }
 
-}  // namespace
-
 // A pass of radix r on stretches of n has n - n / r twiddles, so its own begin at length - n.
 template <class Real>
-void forward(const Schedule<Real>& schedule, const Real* in, Real* out) {
+void run_forward(const Schedule<Real>& schedule, const Real* in, Real* out) {
   const Index length = schedule.length;
   pass<-1, true>(schedule.radices[0], in, out, length, length, schedule.twiddles);
   Index stretch = length / schedule.radices[0];
@@ -270,7 +240,7 @@ void forward(const Schedule<Real>& schedule, const Real* in, Real* out) {
 }
 
 template <class Real>
-void backward(const Schedule<Real>& schedule, const Real* in, Real* out) {
+void run_backward(const Schedule<Real>& schedule, const Real* in, Real* out) {
   const Index length = schedule.length;
   blocks<1>(in, out, length);
   Index stretch = kBlock;
@@ -282,9 +252,5 @@ void backward(const Schedule<Real>& schedule, const Real* in, Real* out) {
   pass<1, true>(schedule.radices[0], out, out, length, length, schedule.twiddles);
 }
 
-template void forward(const Schedule<float>&, const float*, float*);
-template void forward(const Schedule<double>&, const double*, double*);
-template void backward(const Schedule<float>&, const float*, float*);
-template void backward(const Schedule<double>&, const double*, double*);
-
+}  // namespace
 }  // namespace fastphase::cpu::wide
