@@ -229,13 +229,21 @@ def test_a_warm_start(benchmark: Any, findings: Findings, name: str) -> None:
     if name == "photograph":
         x = photograph(0, (0, 0), phase=True, strength=8, side=256)
     plan = fastphase.Plan((512, 512), x.shape)
-    start, y = plan.retrieve(counts(x)).x, counts(x + 0.02 * complex_normal(x.shape, 1), 1)
-    assert plan.retrieve(y).trusted
-    assert plan.retrieve(y, start=start).trusted
-    cold = timed(lambda: plan.retrieve(y), warm_up=True)
-    seconds, [ratio] = side_by_side(benchmark, lambda: plan.retrieve(y, start=start), [cold], 9)
+    drift = 0.02 * complex_normal(x.shape, 1)
+    first, *frames = (counts(x + number * drift, number) for number in range(5))
+    start = plan.retrieve(first).x
+
+    def series(warm: bool) -> None:
+        last = start
+        for y in frames:
+            result = plan.retrieve(y, start=last if warm else None)
+            assert result.trusted
+            last = result.x
+
+    cold = timed(lambda: series(False))
+    seconds, [ratio] = side_by_side(benchmark, lambda: series(True), [cold], 5)
     work = f"a warm start against a cold one, 256x256 counts, {name}"
-    findings.target(work, ratio, "x", "≥", 2, seconds)
+    findings.target(work, ratio, "x", "≥", 2, seconds / len(frames))
 
 
 def test_two_threads_on_a_frame(benchmark: Any, findings: Findings) -> None:

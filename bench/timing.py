@@ -14,6 +14,8 @@ import pyfftw
 #: Does its work once, and returns the seconds that count.
 Job = Callable[[], float]
 
+_WARM_UP_SECONDS = 0.1
+
 
 def timed(work: Callable[[], object], warm_up: bool = False) -> Job:
     """``warm_up`` is for work so short that it would otherwise mostly measure cold caches."""
@@ -50,7 +52,9 @@ def side_by_side(
 
     def before_ours() -> None:
         times.append([job() for job in others])
-        if warm_up:
+        # Another process's threads go on spinning for a while after its job.
+        until = time.perf_counter() + _WARM_UP_SECONDS
+        while warm_up and time.perf_counter() < until:
             ours()
 
     benchmark.pedantic(ours, setup=before_ours, rounds=rounds)

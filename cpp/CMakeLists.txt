@@ -6,6 +6,7 @@ add_library(fastphase_solver OBJECT
   src/core/problem.cpp
   src/core/thread_pool.cpp
   src/solver/attempt.cpp
+  src/solver/defects/doubt.cpp
   src/solver/defects/outliers.cpp
   src/solver/defects/screening.cpp
   src/solver/engine.cpp

@@ -198,6 +198,16 @@ def test_a_stream_can_be_given(emulator):
     assert emulator.machine.streams == {8192}
 
 
+def test_a_warm_corner_solve_makes_few_launches_and_waits(emulator):
+    x = gaussian((128, 128), 8)
+    plan, machine = Plan((256, 256), x.shape, device="cuda"), emulator.machine
+    plan.retrieve(measure(x))
+    launches, waits = machine.launches, machine.waits
+    assert plan.retrieve(measure(x)).converged
+    assert machine.launches - launches <= 112
+    assert machine.waits - waits <= 26
+
+
 def test_transforms_skip_the_padding(emulator):
     before = emulator.machine.elements_transformed
     measure(np.ones((6, 6, 6)), device="cuda")

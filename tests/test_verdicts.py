@@ -205,6 +205,14 @@ def test_a_plan_carries_the_new_options():
 
 
 @pytest.mark.filterwarnings("ignore::fastphase.CenterWarning")
+@pytest.mark.parametrize("seed", [547, 1128, 1329, 1345, 1496, 1644])
+def test_what_a_fit_absorbs_of_a_seam_or_of_saturation_counts_as_error(seed):
+    case = make_case(seed)
+    result = retrieve(case.y, case.support, threads=1, **case.options)
+    assert case.error(result.x) <= 3 * result.error_estimate
+    assert result.converged
+
+
 def test_a_sample_of_the_sweep():
     """Seeds that the sweep in bench/ does not use."""
     trusted = 0

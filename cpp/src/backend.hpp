@@ -173,8 +173,9 @@ class Estimates : public Component {
   virtual double magnitude(const Estimate& x, const Dims& position) = 0;
   virtual double rest_energy(const Estimate& x) = 0;
   virtual double reference_energy(const Estimate& x) = 0;
-  /// The energy that a shift by one element pushes out of the support, backwards and forwards.
-  virtual std::array<double, 2> energy_pushed_out(const Estimate& x, int axis) = 0;
+  /// The energy that a shift by one element pushes out of the support, backwards and forwards along
+  /// each axis.
+  virtual std::vector<std::array<double, 2>> energy_pushed_out(const Estimate& x) = 0;
   /// Positive if the energy lies more towards the end of the box than its start.
   virtual double lean(const Estimate& x) = 0;
 };

@@ -186,11 +186,10 @@ struct LagMap {
 
 /// A score for one of each pair of twin spots in a box.
 struct SpotScores {
-  Block values;
+  Block values;  ///< One for each spot, and then the energy of the lags' stored half.
   Dims spots;
   int rank = 0;
-  double total = 0;  ///< The energy and the number of the lags, over their stored half.
-  double total_count = 0;
+  double total_count = 0;  ///< The number of those lags.
 };
 
 struct ScoredSpot {

@@ -5,6 +5,12 @@
 
 namespace fastphase::kernels {
 
+/// The factor that makes a value real and positive.
+FP_INLINE Complex<double> unwinding(Complex<double> value) {
+  const double size = std::sqrt(abs2(value));
+  return size > 0 ? (1 / size) * conj(value) : Complex<double>{1, 0};
+}
+
 template <class Device, class Real, class Fast>
 class EstimateKernels final : public Estimates {
  public:
@@ -151,7 +157,19 @@ class EstimateKernels final : public Estimates {
     })[0];
   }
 
-  Sums<2> energy_pushed_out(const Estimate& estimate, int axis) override {
+  std::vector<Sums<2>> energy_pushed_out(const Estimate& x) override {
+    std::vector<Sums<2>> lost;
+    // Two axes share a wait for the device.
+    for (int axis = 0; axis + 1 < x.box.size.rank; axis += 2) {
+      const auto [first, second] = space_.device.together(
+          [&] { return pushed_along(x, axis); }, [&] { return pushed_along(x, axis + 1); });
+      lost.insert(lost.end(), {first, second});
+    }
+    if (x.box.size.rank % 2 == 1) lost.push_back(pushed_along(x, x.box.size.rank - 1));
+    return lost;
+  }
+
+  Sums<2> pushed_along(const Estimate& estimate, int axis) {
     const Dims size = estimate.box.size;
     const Index anchor = estimate.anchor();
     const double pedestal = estimate.pedestal;
@@ -219,15 +237,17 @@ class EstimateKernels final : public Estimates {
       space_.device.for_each(canvas.count(), [=] FP_KERNEL(Index i) { store(out[i], {0, 0}); });
     }
 
-    const Complex<double> bright = element(estimate, placement.spot);
-    const Complex<double> factor = unit(y) * unwinding(bright);
+    const double scale = unit(y);
+    const Index brightest = size.flatten(placement.spot);
     const auto x = Space::values_of(estimate);
     const Index last = size.count() - 1;
     const Index own = estimate.anchor();
     const double pedestal = estimate.pedestal;
     const bool flip = placement.flip;
     const double imaginary = constraints_.real() ? 0 : 1;
+    const Complex<double> lift{brightest == own ? pedestal : 0, 0};
     space_.device.for_each_row(size, [=] FP_KERNEL(Index row) {
+      const Complex<double> factor = scale * unwinding(cast<double>(x[brightest]) + lift);
       const Dims first = size.row_start(row);
       const Index from = row * size.last();
       const Index to = canvas.flatten(first + offset);
@@ -243,8 +263,11 @@ class EstimateKernels final : public Estimates {
         store(out[to + j], cast<T>(Complex<double>{value.re, imaginary * value.im}));
       };
     });
-    const auto height = static_cast<T>(unit(y) * std::sqrt(abs2(bright)));
-    space_.template poke<Complex<T>>(out, canvas.flatten(spot + offset), {height, 0});
+    const Index place = canvas.flatten(spot + offset);
+    space_.device.for_each_scalar(1, 1, [=] FP_KERNEL(Index /*only*/) {
+      const double height = scale * std::sqrt(abs2(cast<double>(x[brightest]) + lift));
+      store(out[place], {static_cast<T>(height), 0});
+    });
     space_.staging[0].template deliver<Complex<T>>(space_.device, array, canvas.count());
   }
 
@@ -252,11 +275,6 @@ class EstimateKernels final : public Estimates {
   /// One of our units of x, in the caller's.
   [[nodiscard]] double unit(const Observation& y) const {
     return std::sqrt(y.mean) * std::sqrt(static_cast<double>(space_.pixels()));
-  }
-
-  static Complex<double> unwinding(Complex<double> value) {
-    const double size = std::sqrt(abs2(value));
-    return size > 0 ? (1 / size) * conj(value) : Complex<double>{1, 0};
   }
 
   Complex<double> element(const Estimate& x, const Dims& position) {
@@ -268,9 +286,10 @@ class EstimateKernels final : public Estimates {
 
   void add_to_anchor(Estimate& x, double amount) {
     const auto values = space_.edit(x);
-    auto value = space_.template peek<Complex<Real>>(values, x.anchor());
-    value.re += static_cast<Real>(amount);
-    space_.template poke<Complex<Real>>(values, x.anchor(), value);
+    const Index anchor = x.anchor();
+    space_.device.for_each_scalar(1, 1, [=] FP_KERNEL(Index /*only*/) {
+      store(values[anchor], values[anchor] + Complex<Real>{static_cast<Real>(amount), 0});
+    });
   }
 
   Space& space_;

@@ -116,8 +116,11 @@ class SpotSearch {
 
     SpotScores scores{nullptr, table.geometry.box, box.rank};
     scores.spots[0] = ceil_div(scores.spots[0], 2);
-    space_.template renew<double>(scores.values, scores.spots.count());
-    scores.total = space_.template peek<double>(sums, size.count() - 1);
+    const Index spots = scores.spots.count();
+    const Index last = size.count() - 1;
+    const auto values = space_.template renew<double>(scores.values, spots + 1);
+    space_.device.for_each_scalar(1, 1,
+                                  [=] FP_KERNEL(Index /*only*/) { values[spots] = sums[last]; });
     scores.total_count =
         ((static_cast<double>(size[0]) - 0.5) * static_cast<double>(size.count(1, size.rank))) -
         table.excluded_count;
@@ -137,9 +140,8 @@ class SpotSearch {
     if (best.value == kTaken) return std::nullopt;
     space_.template poke<double>(values, best.index, kTaken);
     const Dims spot = scores.spots.unflatten(best.index);
-    const double no_spot = likelihood_score(0, 0, scores.total, scores.total_count);
     return ScoredSpot{scores.rank == 1 ? Dims{1, {spot[1]}} : spot,
-                      (best.value - no_spot) / scores.total_count};
+                      best.value / scores.total_count};
   }
 
   double score_in_mask(const LagMap& map, const SpotScores& scores, const Dims& spot) {
@@ -160,7 +162,9 @@ class SpotSearch {
         return Sums<2>{share * abs2(lags[lag.start + (lag.step * j)]), share};
       };
     });
-    return spot_score(map.kind == Lags::Calm, energy, count, scores.total, scores.total_count);
+    const double total = space_.template peek<double>(Space::template view<double>(scores.values),
+                                                      scores.spots.count());
+    return spot_score(map.kind == Lags::Calm, energy, count, total, scores.total_count);
   }
 
   /// Fills the table with running sums along its rows, leaving out the spot's own lags.
@@ -240,11 +244,13 @@ class SpotSearch {
     const TableGeometry geometry = source.geometry;
     const Dims spots = target.spots;
     const auto scores = Space::template view<double>(target.values);
-    const double total = target.total;
+    const Index place_of_total = spots.count();
     const double total_count = target.total_count;
     const double excluded = source.excluded_count;
     space_.device.for_each_row(spots, [=] FP_KERNEL(Index row) {
       const Dims spot = spots.row_start(row);
+      const double total = scores[place_of_total];
+      const double no_spot = likelihood_score(0, 0, total, total_count);
       const double box_rows = geometry.rows_in(Part::Box, spot);
       const double twin_rows = geometry.rows_in(Part::Twin, spot);
       const double overlap_rows = geometry.rows_in(Part::Overlap, spot);
@@ -260,7 +266,7 @@ class SpotSearch {
         const double count = (box_rows * width(Part::Box)) + (twin_rows * width(Part::Twin)) -
                              (overlap_rows * width(Part::Overlap)) - excluded;
         const Index i = (row * length) + j;
-        scores[i] = spot_score(by_leftover, scores[i], count, total, total_count);
+        scores[i] = spot_score(by_leftover, scores[i], count, total, total_count) - no_spot;
       };
     });
   }

@@ -173,7 +173,10 @@ Result Solve::finish(const Array& x) {
 
   const Ending ending = ending_.value_or(Ending::Cancelled);
   std::optional<Evidence> searched;
-  if (!assessor.empty()) searched = assessor.evidence(ending);
+  if (!assessor.empty()) {
+    searched = assessor.evidence(ending);
+    searched->error = std::min(std::hypot(searched->error, outliers_.doubt()), 1.0);
+  }
   if (surveyed_) surveyed_->evidence.ending = ending;
   const bool search_wins =
       searched && (!surveyed_ || assessor.best().match == Match::Exact ||

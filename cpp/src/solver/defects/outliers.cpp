@@ -2,6 +2,7 @@
 
 #include <complex>
 
+#include "solver/defects/doubt.hpp"
 #include "solver/verdict/error_estimate.hpp"
 #include "solver/verdict/inspection.hpp"
 
@@ -14,6 +15,11 @@ constexpr int kMostReviews = 10;
 constexpr int kClearingReviews = 6;
 // With more of y off than this, it is the model that is wrong.
 constexpr double kMostOutliers = 0.5;
+
+// A seam too faint for a heavy tail matters only where a few planes are much of y. It leaves the
+// whole misfit this much above the noise's.
+constexpr Index kSmallFrame = Index{128} * 128;
+constexpr double kStrainedFit = 1.1;
 
 // A pixel is off if it is this many deviations beyond the largest that chance gives in a frame.
 constexpr double kBeyondChance = 2;
@@ -81,10 +87,16 @@ bool Outliers::screen(const Context& context) {
 
 bool Outliers::review(const Context& context, const Candidate& fit, const Inspection& inspection) {
   const bool suspects = !suspects_.pixels.empty() || !suspects_.planes.empty();
-  if (reviews_ >= kMostReviews || !(suspects || has_heavy_tail(context, inspection))) return false;
+  const bool clipped = suspects_.ceiling > 0 && !fit.fits();
+  const bool strained =
+      context.problem.grid.count() <= kSmallFrame && fit.goal.noisy() && fit.excess > kStrainedFit;
+  doubt_ = 0;
+  if (!(suspects || clipped || strained || has_heavy_tail(context, inspection))) return false;
   keep_original(context);
   Deviations deviations = deviations_of(context, fit);
-  Suspects next{suspects_.certain, {}, review_planes(deviations)};
+  if (fit.match != Match::Exact) doubt_ = deviations.doubt;
+  if (reviews_ >= kMostReviews) return false;
+  Suspects next{suspects_.certain, {}, review_planes(deviations), suspects_.ceiling};
   for (const Plane& plane : next.planes) {
     grid_.for_each_in(plane, [&](Index pixel) { deviations.sizes[pixel] = std::nan(""); });
   }
@@ -126,9 +138,13 @@ Outliers::Deviations Outliers::deviations_of(const Context& context, const Candi
   misfits.mean = 1 / units;
   std::vector<double> residual = backend.measurement().fetch(misfits);
   std::vector<double> variances(values_.size());
+  std::vector<double> saturated;
   for (std::size_t pixel = 0; pixel < values_.size(); ++pixel) {
     const double model = (values_[pixel] / context.y.mean) + residual[pixel];
     variances[pixel] = std::pow(std::max(fit.noise.deviation_at(model), kLeastDeviation), 2);
+    if (suspects_.ceiling > 0 && values_[pixel] == suspects_.ceiling) {
+      saturated.push_back(model);
+    }
   }
 
   for (const Index pixel : suspects_.certain) sizes[pixel] = residual[pixel] = std::nan("");
@@ -147,8 +163,12 @@ Outliers::Deviations Outliers::deviations_of(const Context& context, const Candi
 
   const auto dark = static_cast<double>(context.backend.inspector().extremes(context.y).dark);
   const bool sparse = dark > kMostlyDark * static_cast<double>(context.y.measured);
-  deviations.typical = std::max(
-      {median(std::move(seen)) / kNormalMedian, sparse ? fit.noise.rms() : 0, kLeastDeviation});
+  deviations.typical =
+      std::max({median(seen) / kNormalMedian, sparse ? fit.noise.rms() : 0, kLeastDeviation});
+  deviations.doubt = std::hypot(
+      doubt_of_strained_planes(context, fit, grid_, seen, deviations.typical),
+      doubt_of_hidden_planes(fit, grid_, suspects_.planes),
+      doubt_of_saturation(context, fit, suspects_.ceiling / context.y.mean, std::move(saturated)));
   return deviations;
 }
 

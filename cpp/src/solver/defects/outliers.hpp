@@ -20,6 +20,8 @@ class Outliers {
   [[nodiscard]] Observation clean(const Context& context) const;
   /// Their flat indices, in order.
   [[nodiscard]] std::vector<Index> indices() const;
+  /// What defects may add to the error of the fit that was reviewed last.
+  [[nodiscard]] double doubt() const { return doubt_; }
 
  private:
   /// A fit's deviations from the whole of y, and which pixels it was made without.
@@ -29,6 +31,7 @@ class Outliers {
     BandLimit band_limit;
     double unaided;      ///< How far over its bar a deviation convicts if the band limit is silent.
     double typical = 0;  ///< The standard deviation that they would have if they were normal.
+    double doubt = 0;
 
     /// Whether a deviation that is `times` over its bar, with this gain, shows a defect.
     [[nodiscard]] bool convicts(double times, double gain, bool suspected) const;
@@ -48,6 +51,7 @@ class Outliers {
   Suspects suspects_;
   bool screened_ = false;
   int reviews_ = 0;
+  double doubt_ = 0;
 };
 
 /// An estimate for one observation of a frame, in the units of another.

@@ -20,6 +20,8 @@ constexpr double kManyPhotons = 25;
 constexpr Index kLeastSaturated = 4;
 constexpr double kCeilingCrowd = 3;
 constexpr std::size_t kValuesBelowCeiling = 4;
+// Light that saturates also comes this near to the ceiling, which pixels stuck there do not.
+constexpr double kNearCeiling = 0.8;
 
 // Speckle has true zeros, but not this many side by side among bright pixels.
 constexpr std::size_t kSmallestDeadPatch = 4;
@@ -98,6 +100,7 @@ class Screen {
     const double usual = static_cast<double>(below) / kValuesBelowCeiling;
     if (saturated < kLeastSaturated || static_cast<double>(saturated) <= kCeilingCrowd * usual)
       return;
+    if (std::next(top.rbegin())->first > kNearCeiling * ceiling) found_.ceiling = ceiling;
     for (Index pixel = 0; pixel < size(); ++pixel) {
       if (y_[pixel] == ceiling) take_out(pixel, found_.certain);
     }

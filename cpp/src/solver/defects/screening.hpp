@@ -11,6 +11,7 @@ struct Suspects {
   std::vector<Index> certain;  ///< No fit can clear these.
   std::vector<Index> pixels;
   std::vector<Plane> planes;
+  double ceiling = 0;  ///< The value of pixels that light has saturated, or 0.
 
   [[nodiscard]] bool empty() const { return certain.empty() && pixels.empty() && planes.empty(); }
 };

@@ -21,6 +21,10 @@ constexpr Index kSettlingReductions = 5;
 // While the fine detail is missing, refinement is thrown off by an overlap's weak directions, and
 // by bright pixels beyond the last crop.
 constexpr Index kDetailSteps = 20;
+constexpr Index kSlidingSteps = 10;
+constexpr Index kMostSlides = 12;
+// The residual that a slide must leave, beside that of staying: chance gives less of a gain.
+constexpr double kBetterPlace = 0.97;
 // The starts together take about this many steps times pixels.
 constexpr Index kSearchBudget = 500'000'000;
 constexpr Index kFewestSearches = 3;
@@ -29,6 +33,15 @@ constexpr Index kMostSearches = 10;
 constexpr double kSameMisfit = 1.03;
 
 using Rest = std::vector<std::complex<double>>;
+
+Rest shifted(const Rest& values, const Dims& box, const Dims& shift) {
+  Rest moved(values.size());
+  for (Index i = 0; i < box.count(); ++i) {
+    const Dims to = box.unflatten(i) + shift;
+    if (box.contains(to)) moved[box.flatten(to)] = values[i];
+  }
+  return moved;
+}
 
 /// HIO, and then error reduction, which ends on an object that fits the support.
 Estimate project(Backend& backend, const Observation& y, const Dims& grid, const Estimate& start,
@@ -130,10 +143,14 @@ class Zooming final : public Approach {
       rest = carried(std::move(rest), crops_[level - 1], crops_[level]);
       rest = solver_for(crops_[level])->solve(spot_, std::move(rest), kPassingSteps).rest;
     }
-    adopt(carried(std::move(rest), crops_.back(), whole_));
+    rest = carried(std::move(rest), crops_.back(), whole_);
+    rest[estimate_.anchor()] = spot_;
+    estimate_ = detailed(std::move(rest), whole_.box.origin, kDetailSteps);
+    const bool placed = !context_->options.winding.empty() || !context_->problem.mask.empty() ||
+                        overlap_of(whole_.box).size.count() == 1;
+    for (Index slides = 0; !placed && slides < kMostSlides && slide();) ++slides;
     done_ = true;
-    return relative_residual(context_->backend.model().evaluate(context_->y, estimate_, {}, false),
-                             context_->y);
+    return residual_of(estimate_);
   }
 
   [[nodiscard]] const Estimate& estimate() const override { return estimate_; }
@@ -163,16 +180,42 @@ class Zooming final : public Approach {
     return std::move(best.rest);
   }
 
-  void adopt(Rest rest) {
+  [[nodiscard]] Estimate detailed(Rest values, const Dims& spot, Index steps) const {
     Estimates& estimates = context_->backend.estimates();
-    rest[estimate_.anchor()] = spot_;
+    Estimate x = estimate_;
+    x.box.origin = spot;
+    x.values =
+        estimates.assemble(context_->y, {x.box.size, roles_, std::move(values)}, spot).values;
+    x = project(context_->backend, context_->y, whole_.grid, estimates.anchored(std::move(x), spot),
+                steps, context_->watch);
+    return estimates.anchored(std::move(x), spot);
+  }
+
+  [[nodiscard]] double residual_of(const Estimate& x) const {
+    return relative_residual(context_->backend.model().evaluate(context_->y, x, {}, false),
+                             context_->y);
+  }
+
+  /// The search can miss an inner spot by an element or a few, which shifts the object in its box
+  /// and cuts off a side. Moves it by one element, if that fits better.
+  bool slide() {
     const Window box = estimate_.box;
-    estimate_.values =
-        estimates.assemble(context_->y, {box.size, roles_, std::move(rest)}, box.origin).values;
-    estimate_ = project(context_->backend, context_->y, whole_.grid,
-                        estimates.anchored(std::move(estimate_), box.origin), kDetailSteps,
-                        context_->watch);
-    estimate_ = estimates.anchored(std::move(estimate_), box.origin);
+    const Rest values = context_->backend.estimates().fetch(estimate_).values;
+    Estimate best = detailed(values, box.origin, kSlidingSteps);
+    double least = kBetterPlace * residual_of(best);
+    for (int move = 0; move < 2 * box.size.rank; ++move) {
+      Dims shift = filled(box.size.rank, 0);
+      shift[move / 2] = move % 2 == 0 ? -1 : 1;
+      if (!box.size.contains(box.origin + shift)) continue;
+      Estimate moved =
+          detailed(shifted(values, box.size, shift), box.origin + shift, kSlidingSteps);
+      if (const double residual = residual_of(moved); residual < least) {
+        least = residual;
+        best = std::move(moved);
+      }
+    }
+    estimate_ = std::move(best);
+    return estimate_.box.origin != box.origin;
   }
 
   const Context* context_;

@@ -55,8 +55,7 @@ double inverse_trace_of_slack(const Context& context, const Candidate& fit) {
   if (!fit.goal.noisy() || context.problem.options.constraint == Constraint::Nonnegative) return 0;
   Estimates& estimates = context.backend.estimates();
   double trace = 0;
-  for (int axis = 0; axis < context.problem.box.rank; ++axis) {
-    const auto [back, forth] = estimates.energy_pushed_out(fit.estimate, axis);
+  for (const auto& [back, forth] : estimates.energy_pushed_out(fit.estimate)) {
     trace += (context.is_complex() ? 2 : 1) / ((0.5 * (back + forth)) + fit.goal.loss.prior);
   }
   return trace;
@@ -158,12 +157,13 @@ bool can_shift(const Context& context, const Candidate& fit, double error) {
   if (!problem.support_given || fit.estimate.profile) return false;
   if (!fit.attempt.region.pinned) return true;
   if (!context.options.winding.empty()) return false;
+  const auto pushed_out = context.backend.estimates().energy_pushed_out(fit.estimate);
   for (int axis = 0; axis < problem.box.rank; ++axis) {
     const double unseen = fit.goal.noisy()
                               ? std::min(std::pow(kErrorMargin * error, 2), kEmptySide) /
                                     static_cast<double>(problem.box[axis])
                               : std::pow(kErrorMargin * fit.accuracy().implied_error(), 2);
-    for (const double lost : context.backend.estimates().energy_pushed_out(fit.estimate, axis)) {
+    for (const double lost : pushed_out[axis]) {
       if (lost <= unseen * fit.fit().rest_energy) return true;
     }
   }
