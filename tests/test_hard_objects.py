@@ -41,7 +41,7 @@ def test_photographs(strength, given, phase):
     assert np.mean(np.less_equal(errors, 1e-3)) >= (0.9 if strength else 0.95)
 
 
-@pytest.mark.parametrize(("number", "spot"), [(1, (0, 0)), (3, (11, 6)), (5, (0, 127))])
+@pytest.mark.parametrize(("number", "spot"), [(1, (0, 0)), (2, (11, 6)), (5, (0, 127))])
 @pytest.mark.parametrize("photons", [0, 3000])
 def test_a_large_photograph_is_zoomed_into(number, spot, photons):
     x = photograph(number, spot, phase=True, strength=8, side=128)

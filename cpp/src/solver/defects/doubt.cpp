@@ -10,8 +10,10 @@ constexpr double kStrainBeyondChance = 6;
 constexpr double kAbsorbedOverLeft = 5;
 // A hidden wave can take the energy of this many elements.
 constexpr double kElementsInHiddenWave = 4;
-// Noise lifts a pixel to the ceiling, but not from this far below.
+// Noise lifts a pixel to the ceiling, but not from this far below. A right fit is that far off
+// for few of the pixels that it has not seen.
 constexpr double kShortOfCeiling = 0.9;
+constexpr double kMostShort = 0.15;
 
 }  // namespace
 
@@ -54,10 +56,12 @@ double doubt_of_hidden_planes(const Candidate& fit, const PixelGrid& grid,
 }
 
 double doubt_of_saturation(const Context& context, const Candidate& fit, double ceiling,
-                           std::vector<double> models) {
-  const double share =
-      static_cast<double>(models.size()) / static_cast<double>(context.problem.grid.count());
-  if (fit.fits() || !(median(std::move(models)) < kShortOfCeiling * ceiling)) return 0;
+                           const std::vector<double>& models) {
+  const auto saturated = static_cast<double>(models.size());
+  const auto too_low = [&](double model) { return model < kShortOfCeiling * ceiling; };
+  const auto short_ones = static_cast<double>(std::count_if(models.begin(), models.end(), too_low));
+  if (fit.fits() || short_ones <= kMostShort * saturated) return 0;
+  const double share = saturated / static_cast<double>(context.problem.grid.count());
   return std::sqrt(share * ceiling / fit.fit().rest_energy);
 }
 

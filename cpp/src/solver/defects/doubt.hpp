@@ -18,6 +18,6 @@ double doubt_of_hidden_planes(const Candidate& fit, const PixelGrid& grid,
 /// A fit that stays below the ceiling at saturated pixels has lost the light that they hide. The
 /// ceiling, and the model at each of them, are in units of y's mean.
 double doubt_of_saturation(const Context& context, const Candidate& fit, double ceiling,
-                           std::vector<double> models);
+                           const std::vector<double>& models);
 
 }  // namespace fastphase

@@ -165,10 +165,10 @@ Outliers::Deviations Outliers::deviations_of(const Context& context, const Candi
   const bool sparse = dark > kMostlyDark * static_cast<double>(context.y.measured);
   deviations.typical =
       std::max({median(seen) / kNormalMedian, sparse ? fit.noise.rms() : 0, kLeastDeviation});
-  deviations.doubt = std::hypot(
-      doubt_of_strained_planes(context, fit, grid_, seen, deviations.typical),
-      doubt_of_hidden_planes(fit, grid_, suspects_.planes),
-      doubt_of_saturation(context, fit, suspects_.ceiling / context.y.mean, std::move(saturated)));
+  deviations.doubt =
+      std::hypot(doubt_of_strained_planes(context, fit, grid_, seen, deviations.typical),
+                 doubt_of_hidden_planes(fit, grid_, suspects_.planes),
+                 doubt_of_saturation(context, fit, suspects_.ceiling / context.y.mean, saturated));
   return deviations;
 }
 
