@@ -82,11 +82,10 @@ def beside_cohere(folder: Path) -> str:
         theirs = timed(run.iterate)()
     result, ours = solved(y, "middle", 0)
 
-    def projections(steps: int) -> float:
-        options: dict[str, Any] = {"center": "middle", "method": "hio", "precision": "single"}
-        return timed(lambda: retrieve(y, max_iter=steps, **options), warm_up=steps == 1)()
-
-    step = (projections(101) - projections(1)) / 100
+    ticks: list[float] = []
+    options: dict[str, Any] = {"center": "middle", "method": "hio", "precision": "single"}
+    retrieve(y, max_iter=200, callback=lambda _: ticks.append(time.perf_counter()), **options)
+    step = float(np.mean(np.diff(ticks)))
     # Its FFT has the opposite sign, which mirrors the object.
     found = np.flip(run.ds_image * run.support)
     rows = [
