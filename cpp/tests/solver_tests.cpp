@@ -76,7 +76,9 @@ class Bench {
     Draft draft = estimates.fetch(truth);
     draft.roles[8] = draft.roles[9] = kHeldReference;
     draft.roles[1] = kFittedReference;
+    const double level = truth.background;
     truth = estimates.assemble(y, draft, spot);
+    truth.background = level;
   }
 
   Model& model() { return backend_->model(); }

@@ -109,7 +109,7 @@ class SpotSearch {
     const auto sums = space_.template renew<double>(table.sums, size.count());
     sum_along_rows(lags, table);
     for (int axis = 0; axis < size.rank - 1; ++axis) sum_across(table, axis);
-    table.excluded_count = smaller<double>(margin, size[0] - 1) + 0.5;
+    table.excluded_count = static_cast<double>(smaller(margin, size[0] - 1)) + 0.5;
     for (int axis = 1; axis < size.rank; ++axis) {
       table.excluded_count *= static_cast<double>(smaller((2 * margin) + 1, size[axis]));
     }

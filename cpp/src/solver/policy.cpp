@@ -63,14 +63,7 @@ void Policy::plan(Need need) {
     return;
   }
   if (round_ == Round::Starts) {
-    // Only the bright patch is in doubt, and random starts on the whole frame seldom solve it.
-    if (need == Need::Witness && latest_site_ && zoomed_witnesses_ < kZoomedWitnesses &&
-        can_zoom(latest_site_->first, latest_site_->second)) {
-      Attempt& witness = add(Attempt::Start::Zooming, latest_site_->first, latest_site_->second);
-      witness.seed = ++zoomed_witnesses_;
-      witness.persistent = true;
-      return;
-    }
+    if (need == Need::Witness && plan_zoomed_witness()) return;
     std::optional<Attempt> start = starts_.next(need, !tried_.empty());
     if (start) return queue_.push_back(std::move(*start));
   } else if (round_ == Round::Given) {
@@ -85,14 +78,25 @@ void Policy::plan(Need need) {
   round_ = static_cast<Round>(static_cast<int>(round_) + 1);
 }
 
+// Only the bright patch is in doubt, and random starts on the whole frame seldom solve it.
+bool Policy::plan_zoomed_witness() {
+  if (!latest_site_ || zoomed_witnesses_ == kZoomedWitnesses) return false;
+  const auto [region, spot] = *latest_site_;
+  if (!can_zoom(region, spot)) return false;
+  Attempt& witness = add(Attempt::Start::Zooming, region, spot);
+  witness.seed = ++zoomed_witnesses_;
+  witness.persistent = true;
+  return true;
+}
+
 void Policy::plan_given() {
   if (!given_.given.values) return;
   const Problem& problem = context_->problem;
   if (problem.reference.empty()) {
     if (!given_.given.wide_reference) given_.roles = sites_.roles_for(given_.region, given_.spot);
-  } else if (!given_.given.wide_reference) {
-    given_.given = with_reference(*context_, given_.given, sites_.layout().value());
-    given_.roles = sites_.layout().value().roles;
+  } else if (const auto& layout = sites_.layout(); layout && !given_.given.wide_reference) {
+    given_.given = with_reference(*context_, given_.given, *layout);
+    given_.roles = layout->roles;
   }
   queue_.push_back(std::move(given_));
 }
@@ -121,7 +125,7 @@ void Policy::plan_likeliest() {
       !problem.support_given ||
       overlap_of({problem.box, sites_.whole_spots().front()}).size.count() > 1;
   if (may_be_loose && sites_.tight()) {
-    add_direct(*sites_.tight(), {sites_.tight_spots().front()});
+    add_direct(sites_.tight().value_or(sites_.whole()), {sites_.tight_spots().front()});
   } else {
     add_direct(sites_.whole(), {sites_.whole_spots().front()});
   }

@@ -37,6 +37,7 @@ class Policy {
   };
 
   void plan(Need need);
+  bool plan_zoomed_witness();
   void plan_given();
   void plan_named_method();
   void plan_likeliest();

@@ -153,7 +153,9 @@ const std::optional<Draft>& Sites::layout() {
 }
 
 const Draft& Sites::fitted_layout() {
-  if (!fitted_) fitted_ = fit_profile(*context_, layout().value(), noise_.log_floor());
+  const std::optional<Draft>& declared = layout();
+  if (!declared) throw std::logic_error("there is no layout to fit");
+  if (!fitted_) fitted_ = fit_profile(*context_, *declared, noise_.log_floor());
   return *fitted_;
 }
 

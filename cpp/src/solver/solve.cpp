@@ -95,7 +95,9 @@ void Solve::begin_next_attempt() {
   if (need == Need::Anything && begin_survey()) return;
   Search& search = *search_;
   while (std::optional<Attempt> attempt = search.policy.next(need)) {
-    search.run.emplace(context_, search.noise, search.finder, std::move(*attempt));
+    search.run.reset();
+    search.run =
+        std::make_unique<AttemptRun>(context_, search.noise, search.finder, std::move(*attempt));
     if (search.run->applies()) return;
   }
   search.run.reset();

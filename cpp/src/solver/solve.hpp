@@ -36,7 +36,7 @@ class Solve {
     SpotFinder finder;
     Policy policy;
     Assessor assessor;
-    std::optional<AttemptRun> run;
+    std::unique_ptr<AttemptRun> run;
   };
 
   Attempt read_start(const Array& start);

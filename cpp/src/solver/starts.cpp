@@ -81,7 +81,7 @@ Attempt Starts::plain(Need need, Index start, bool after_direct) {
   const Problem& problem = context_->problem;
   // A tight box has the first half of the budget, and all that confirms a fit.
   const bool in_tight = sites_->tight() && (need != Need::Anything || 2 * spent_ < budget());
-  const Region region = in_tight ? *sites_->tight() : sites_->whole();
+  const Region region = (in_tight ? sites_->tight() : std::nullopt).value_or(sites_->whole());
   Attempt attempt{Attempt::Start::Random, region,
                   (in_tight ? sites_->tight_spots() : sites_->whole_spots()).front()};
   attempt.seed = seed_of(context_->options, start);

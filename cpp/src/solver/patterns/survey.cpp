@@ -295,6 +295,7 @@ void Survey::shrink() {
 }
 
 void Survey::end_search() {
+  if (!best_) return;
   if (!best_->agree() && wanted_starts_ > 1 && ++search_ < kSearches) return begin_search();
   now_ = std::move(*best_);
   best_.reset();

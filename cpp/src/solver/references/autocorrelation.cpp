@@ -134,7 +134,11 @@ class Blobs {
     // On clean data the first bar is so low that the blobs' skirts may join.
     const double peak = energies_[shape_.flatten(origin_)];
     double bar = std::max(kAboveEmpty * *empty, kFaintestBlob * peak);
-    for (split(bar); !has_window() && bar < kBrightestBlob * peak; split(bar)) bar *= kAboveEmpty;
+    split(bar);
+    while (!has_window() && bar < kBrightestBlob * peak) {
+      bar *= kAboveEmpty;
+      split(bar);
+    }
     for (int round = 0; round < kBlobRounds && !parts_.empty(); ++round) {
       split(std::max(bar, kOfLargestBlob * mean_energy(parts_.front())));
     }
