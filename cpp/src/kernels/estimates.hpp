@@ -271,6 +271,14 @@ class EstimateKernels final : public Estimates {
     space_.staging[0].template deliver<Complex<T>>(space_.device, array, canvas.count());
   }
 
+  void add_to_anchor(Estimate& x, double amount) {
+    const auto values = space_.edit(x);
+    const Index anchor = x.anchor();
+    space_.device.for_each_scalar(1, 1, [=] FP_KERNEL(Index /*only*/) {
+      store(values[anchor], values[anchor] + Complex<Real>{static_cast<Real>(amount), 0});
+    });
+  }
+
  private:
   /// One of our units of x, in the caller's.
   [[nodiscard]] double unit(const Observation& y) const {
@@ -282,14 +290,6 @@ class EstimateKernels final : public Estimates {
     auto value = cast<double>(space_.template peek<Complex<Real>>(Space::values_of(x), i));
     if (i == x.anchor()) value.re += x.pedestal;
     return value;
-  }
-
-  void add_to_anchor(Estimate& x, double amount) {
-    const auto values = space_.edit(x);
-    const Index anchor = x.anchor();
-    space_.device.for_each_scalar(1, 1, [=] FP_KERNEL(Index /*only*/) {
-      store(values[anchor], values[anchor] + Complex<Real>{static_cast<Real>(amount), 0});
-    });
   }
 
   Space& space_;
