@@ -77,8 +77,9 @@ def test_a_foreign_caller_needs_only_numbers_and_pointers(shared_library):
 def test_the_shared_library_exports_its_headers_and_no_more(shared_library):
     listing = subprocess.check_output(["nm", "-DCj", "--defined-only", shared_library], text=True)
     ours = set(re.findall(r"^fastphase(?:_|::)\w+", listing, re.MULTILINE))
-    header = (ROOT / "cpp/include/fastphase/fastphase.h").read_text()
-    cpp = {f"fastphase::{name}" for name in ("Plan", "measure", "default_threads", "name")}
+    header = "".join(path.read_text() for path in (ROOT / "cpp/include/fastphase").glob("*.h"))
+    names = ("Plan", "measure", "default_threads", "name", "hologram")
+    cpp = {f"fastphase::{name}" for name in names}
     assert ours - {"fastphase::OutOfMemory"} == cpp | set(re.findall(r"(fastphase_\w+)\(", header))
 
 

@@ -204,7 +204,6 @@ def test_a_plan_carries_the_new_options():
     assert np.allclose(reference.measure(planned.x), y, atol=0.02 * y.max())
 
 
-@pytest.mark.filterwarnings("ignore::fastphase.CenterWarning")
 @pytest.mark.parametrize("seed", [547, 1128, 1329, 1345, 1496, 1644])
 def test_what_a_fit_absorbs_of_a_seam_or_of_saturation_counts_as_error(seed):
     case = make_case(seed)
@@ -213,6 +212,7 @@ def test_what_a_fit_absorbs_of_a_seam_or_of_saturation_counts_as_error(seed):
     assert result.converged
 
 
+@pytest.mark.filterwarnings("ignore::fastphase.CenterWarning")
 def test_a_sample_of_the_sweep():
     """Seeds that the sweep in bench/ does not use."""
     trusted = 0
