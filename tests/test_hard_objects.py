@@ -56,6 +56,14 @@ def test_a_large_photograph_is_zoomed_into(number, spot, photons):
     assert relative_error(result.x, gain * x) < limit
 
 
+def test_a_warm_start_on_a_large_photograph_needs_no_zoom():
+    x = photograph(0, (0, 0), phase=True, strength=8, side=256)
+    (first, _), (second, gain) = (photon_counts(measure(x), 1e4, seed) for seed in (0, 1))
+    result = retrieve(second, x.shape, start=retrieve(first, x.shape).x, max_iter=3)
+    assert result.trusted
+    assert relative_error(result.x, gain * x) < min(result.error_estimate, 0.05)
+
+
 def test_zooming_on_each_device(device):
     x = photograph(3, (2, 1), phase=True, strength=8, side=128)
     assert relative_error(retrieve(measure(x), x.shape, max_iter=1, device=device).x, x) < 0.1

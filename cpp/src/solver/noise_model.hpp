@@ -45,6 +45,8 @@ class NoiseModel {
 
   /// Learns from the residual of x. True if the fit should be repeated.
   bool learn(const Estimate& x, const Fit& fit, double absorbed);
+  /// By how much chance alone can raise the misfit.
+  [[nodiscard]] double chance_factor() const;
 
  private:
   enum class Source : std::uint8_t { Nothing, Caller, Counts, Data, Residual };
@@ -60,7 +62,6 @@ class NoiseModel {
   void set_counting(double photon);
   void adopt(const NoiseSample& sample);
   [[nodiscard]] NoiseSample sample(const Residual& residual, Index lines) const;
-  [[nodiscard]] double chance_factor() const;
   [[nodiscard]] bool has_free_lag(int axis) const;
   /// 1, or with no free lag the factor by which the fit may have changed what is left there.
   [[nodiscard]] double doubt() const;

@@ -26,6 +26,9 @@ constexpr double kWorthwhileDoubt = 0.15;
 // Where the rest outshines the reference, a wrong minimum is off by several times the misfit that
 // it leaves, so the reference vouches only for a fit that leaves little, in little noise.
 constexpr double kMinimumOverMisfit = 5;
+// A large frame's misfit is known so closely that it has little room to hide one. This is the
+// margin.
+constexpr double kHiddenOverRoom = 3;
 constexpr double kMostOutshoneError = 0.15;
 // With this share of the unknowns in the overlap, the spot is near the middle.
 constexpr double kMostlyOverlap = 0.3;
@@ -111,9 +114,12 @@ double Assessor::bright_doubt() {
   const Candidate& fit = best();
   if (fit.match == Match::Exact || !is_outshone(*context_, fit)) return 0;
   // A few bright pixels that do not fit are lost in the misfit of the whole frame.
-  const bool hides_misfit =
-      fit.fits() && (!fit.noise.independent() || has_heavy_tail(*context_, inspection()));
-  return kMinimumOverMisfit * (hides_misfit ? noise_error(fit) : unexplained(*context_, fit));
+  if (fit.fits() && !fit.noise.independent()) return kMinimumOverMisfit * noise_error(fit);
+  if (!fit.fits() || !has_heavy_tail(*context_, inspection())) {
+    return kMinimumOverMisfit * unexplained(*context_, fit);
+  }
+  const double room = std::max(fit.excess, 1.0) * fit.noise.chance_factor() - 1;
+  return kMinimumOverMisfit * noise_error(fit) * std::min(kHiddenOverRoom * std::sqrt(room), 1.0);
 }
 
 bool Assessor::has_dominant_reference() {

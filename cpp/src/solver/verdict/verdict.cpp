@@ -116,7 +116,9 @@ std::optional<Verdict> find_ambiguity(const Evidence& evidence) {
   }
   const bool rough = evidence.noisy || evidence.model_error;
   double allowed = rough ? kLargestNoisyError : kLargestExactError;
-  if (evidence.needs_witness && evidence.fits) allowed = kLargestWitnessedError;
+  // A search that was cut short has not shown that its misfit would last.
+  const bool unproven = evidence.model_error && evidence.ending != Ending::Finished;
+  if ((evidence.needs_witness && evidence.fits) || unproven) allowed = kLargestWitnessedError;
   if (!(evidence.error <= std::max(allowed, evidence.tolerance))) {
     return ambiguous("so do objects that differ from it by about " + to_text(evidence.error) +
                      ". " + cause_of_uncertainty(evidence));
