@@ -59,7 +59,15 @@ def test_a_large_photograph_is_zoomed_into(number, spot, photons):
 def test_a_warm_start_on_a_large_photograph_needs_no_zoom():
     x = photograph(0, (0, 0), phase=True, strength=8, side=256)
     (first, _), (second, gain) = (photon_counts(measure(x), 1e4, seed) for seed in (0, 1))
-    result = retrieve(second, x.shape, start=retrieve(first, x.shape).x, max_iter=3)
+    start, stages = retrieve(first, x.shape).x, set()
+    result = retrieve(
+        second,
+        x.shape,
+        start=start,
+        max_iter=3,
+        callback=lambda progress: stages.add(progress.stage),
+    )
+    assert stages == {"refine"}
     assert result.trusted
     assert relative_error(result.x, gain * x) < min(result.error_estimate, 0.05)
 

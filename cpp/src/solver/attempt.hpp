@@ -69,6 +69,10 @@ struct Candidate {
   [[nodiscard]] const Fit& fit() const { return standing.fit; }
   [[nodiscard]] Accuracy accuracy() const { return {goal, standing}; }
   [[nodiscard]] bool fits() const { return match == Match::Exact || match == Match::AtNoise; }
+  /// Whether its wide reference is one that the fit has made, which no mask or caller gave.
+  [[nodiscard]] bool has_own_patch() const {
+    return estimate.wide_reference && attempt.roles.empty();
+  }
 };
 
 /// Runs an attempt, one iteration at a time.

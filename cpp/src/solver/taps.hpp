@@ -33,8 +33,19 @@ std::vector<T> filtered(const std::vector<T>& values, Dims& shape, int axis, con
   return out;
 }
 
-inline Index signed_index(Index index, Index length) {
-  return 2 * index < length ? index : index - length;
+/// The part of a periodic array that lies about `center`, which becomes its index 0.
+inline std::vector<double> cut_about(const std::vector<double>& values, Dims shape,
+                                     const Dims& center, const Dims& size) {
+  std::vector<double> part;
+  for (int axis = 0; axis < size.rank; ++axis) {
+    Taps<double> taps(size[axis]);
+    for (Index i = 0; i < size[axis]; ++i) {
+      const Index offset = 2 * i < size[axis] ? i : i - size[axis];
+      taps[i] = {{wrap(center[axis] + offset, shape[axis]), 1}};
+    }
+    part = filtered(axis == 0 ? values : part, shape, axis, taps);
+  }
+  return part;
 }
 
 }  // namespace fastphase

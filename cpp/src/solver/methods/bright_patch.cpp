@@ -81,20 +81,6 @@ std::vector<Crop> crops_of_bright_patch(const Problem& problem, const std::vecto
   return crops;
 }
 
-std::vector<double> cut_out(const Problem& problem, const std::vector<double>& y,
-                            const Crop& crop) {
-  Dims shape = problem.grid;
-  std::vector<double> part;
-  for (int axis = 0; axis < shape.rank; ++axis) {
-    Taps<double> taps(crop.grid[axis]);
-    for (Index i = 0; i < crop.grid[axis]; ++i) {
-      taps[i] = {{wrap(crop.peak[axis] + signed_index(i, crop.grid[axis]), shape[axis]), 1}};
-    }
-    part = filtered(axis == 0 ? y : part, shape, axis, taps);
-  }
-  return part;
-}
-
 std::vector<std::complex<double>> carried(std::vector<std::complex<double>> rest, const Crop& from,
                                           const Crop& to) {
   Dims shape = from.box.size;

@@ -20,9 +20,6 @@ struct Crop {
 std::vector<Crop> crops_of_bright_patch(const Problem& problem, const std::vector<double>& y,
                                         const Window& box, double bar, std::size_t fewest);
 
-/// With zero frequency at index 0.
-std::vector<double> cut_out(const Problem& problem, const std::vector<double>& y, const Crop& crop);
-
 /// A rest on one crop's box, interpolated onto another's, with its spectrum where it was in y.
 std::vector<std::complex<double>> carried(std::vector<std::complex<double>> rest, const Crop& from,
                                           const Crop& to);

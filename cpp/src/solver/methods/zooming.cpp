@@ -3,6 +3,7 @@
 #include "solver/methods/approach.hpp"
 #include "solver/methods/bright_patch.hpp"
 #include "solver/starts.hpp"
+#include "solver/taps.hpp"
 
 namespace fastphase {
 namespace {
@@ -67,7 +68,7 @@ class CropSolver {
       : watch_(&whole.watch),
         box_(crop.box),
         roles_(std::move(roles)),
-        problem_(problem_for(crop, whole.problem.options.threads)),
+        problem_(Problem::for_searching(crop.grid, crop.box.size, whole.problem.options.threads)),
         backend_(make_backend(problem_, Arithmetic::Single, whole.device)) {
     const BackendScope scope(*backend_);
     y_ = load_frame(*backend_, problem_, host_array(y.data()), {});
@@ -102,15 +103,6 @@ class CropSolver {
   }
 
  private:
-  static Problem problem_for(const Crop& crop, int threads) {
-    const auto shape = [](const Dims& dims) {
-      return Shape(dims.values.begin(), dims.values.begin() + dims.rank);
-    };
-    Problem problem = Problem::for_measuring(shape(crop.grid), shape(crop.box.size), threads);
-    problem.options.precision = Precision::Single;
-    return problem;
-  }
-
   [[nodiscard]] Index anchor() const { return box_.size.flatten(box_.origin); }
 
   const Watch* watch_;
@@ -158,7 +150,8 @@ class Zooming final : public Approach {
 
  private:
   [[nodiscard]] std::unique_ptr<CropSolver> solver_for(const Crop& crop) const {
-    return std::make_unique<CropSolver>(*context_, crop, cut_out(context_->problem, y_, crop),
+    return std::make_unique<CropSolver>(*context_, crop,
+                                        cut_about(y_, whole_.grid, crop.peak, crop.grid),
                                         thinned(roles_, whole_, crop));
   }
 

@@ -131,13 +131,8 @@ Level binned(const Problem& problem, std::vector<double> y, const Dims& grid) {
 
 Level cropped(const Level& level, const Dims& grid) {
   Level part = level;
-  for (int axis = 0; axis < grid.rank; ++axis) {
-    Taps<double> taps(grid[axis]);
-    for (Index i = 0; i < grid[axis]; ++i) {
-      taps[i] = {{wrap(signed_index(i, grid[axis]), level.grid[axis]), 1}};
-    }
-    part.y = filtered(part.y, part.grid, axis, taps);
-  }
+  part.y = cut_about(level.y, level.grid, filled(grid.rank, 0), grid);
+  part.grid = grid;
   return part;
 }
 

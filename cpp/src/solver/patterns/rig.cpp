@@ -17,9 +17,7 @@ constexpr Index kJointSteps = 20;
 constexpr double kLeastDark = 1e-4;
 
 Problem problem_for(const Problem& whole, const Level& level, int threads) {
-  const Shape shape(level.grid.values.begin(), level.grid.values.begin() + level.grid.rank);
-  Problem problem = Problem::for_measuring(shape, shape, threads);
-  problem.options.precision = Precision::Single;
+  Problem problem = Problem::for_searching(level.grid, level.grid, threads);
   problem.options.constraint = whole.options.constraint;
   problem.options.fit_background = whole.options.fit_background;
   problem.options.blur = whole.options.blur;

@@ -126,7 +126,7 @@ bool Assessor::has_dominant_reference() {
   const Candidate& fit = best();
   if (!(fit.dominance >= kDominant)) return false;
   // A bright patch that the fit itself has made vouches only for a fit to the noise.
-  if (fit.estimate.wide_reference && fit.attempt.roles.empty() && !fit.fits()) return false;
+  if (fit.has_own_patch() && !fit.fits()) return false;
   return !is_outshone(*context_, fit) ||
          std::hypot(noise_error(fit), bright_doubt()) < kMostOutshoneError;
 }

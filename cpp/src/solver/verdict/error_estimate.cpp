@@ -144,7 +144,7 @@ double estimate_error(const Context& context, const Candidate& fit) {
       accuracy.well_conditioned()
           ? context.unknowns(fit.estimate) / (1 + fit.goal.loss.prior)
           : std::max(probe_inverse_trace(context, fit), inverse_trace_of_slack(context, fit));
-  const bool loose = fit.estimate.wide_reference && fit.attempt.roles.empty();
+  const bool loose = fit.has_own_patch();
   const double variance = temperature(context, fit) * trace * std::pow(loose ? kLoosePatch : 1, 2);
   const double linear = std::sqrt(variance / (rest + variance));
   const bool linear_problem = fit.dominance >= 1;
