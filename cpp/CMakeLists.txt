@@ -11,6 +11,11 @@ add_library(fastphase_solver OBJECT
   src/solver/defects/screening.cpp
   src/solver/engine.cpp
   src/solver/frame.cpp
+  src/solver/host/arrays.cpp
+  src/solver/host/shapes.cpp
+  src/solver/inspect/center.cpp
+  src/solver/inspect/fringes.cpp
+  src/solver/inspect/pattern.cpp
   src/solver/methods/audition.cpp
   src/solver/methods/bright_patch.cpp
   src/solver/methods/projection_run.cpp
@@ -22,26 +27,26 @@ add_library(fastphase_solver OBJECT
   src/solver/methods/wirtinger_flow.cpp
   src/solver/methods/zooming.cpp
   src/solver/noise_model.cpp
-  src/solver/patterns/center.cpp
-  src/solver/patterns/consensus.cpp
-  src/solver/patterns/fringes.cpp
-  src/solver/patterns/level.cpp
-  src/solver/patterns/rig.cpp
-  src/solver/patterns/survey.cpp
-  src/solver/patterns/transfer.cpp
   src/solver/placement.cpp
   src/solver/policy.cpp
   src/solver/references/autocorrelation.cpp
   src/solver/references/layout.cpp
   src/solver/references/profile_fit.cpp
-  src/solver/references/shapes.cpp
   src/solver/report.cpp
+  src/solver/route.cpp
+  src/solver/search/alignment.cpp
+  src/solver/search/ensemble.cpp
+  src/solver/search/finding.cpp
+  src/solver/search/outline.cpp
+  src/solver/search/pyramid.cpp
+  src/solver/search/search.cpp
   src/solver/sites.cpp
   src/solver/solve.cpp
   src/solver/starts.cpp
   src/solver/verdict/assessor.cpp
   src/solver/verdict/diagnosis.cpp
   src/solver/verdict/error_estimate.cpp
+  src/solver/verdict/transfer.cpp
   src/solver/verdict/verdict.cpp)
 fastphase_configure(fastphase_solver)
 
@@ -50,8 +55,10 @@ add_library(fastphase_cpu OBJECT
   src/cpu/backend_mixed.cpp
   src/cpu/backend_single.cpp
   src/cpu/backend.cpp
+  src/cpu/batch_fft.cpp
   src/cpu/line_fft.cpp
   src/cpu/pipeline.cpp
+  src/cpu/projector.cpp
   src/cpu/simd.cpp
   src/cpu/wide_fft.cpp)
 fastphase_configure(fastphase_cpu)

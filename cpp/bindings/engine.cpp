@@ -41,6 +41,15 @@ py::list describe_options() {
   return rows;
 }
 
+py::list rows_of(const std::vector<AttemptRecord>& attempts) {
+  py::list rows;
+  for (const AttemptRecord& attempt : attempts) {
+    rows.append(py::make_tuple(attempt.method, py::tuple(py::cast(attempt.grid)), attempt.steps,
+                               attempt.seconds, attempt.misfit, attempt.ending));
+  }
+  return rows;
+}
+
 // One step can take many seconds on a large frame, so it looks for Ctrl-C on the way.
 Poll signal_poll() {
   using Clock = std::chrono::steady_clock;
@@ -120,8 +129,11 @@ class PyEngine {
 
   [[nodiscard]] py::tuple progress() const {
     const Progress now = engine_.progress();
-    return py::make_tuple(now.iteration, now.residual, now.stage, now.starts, now.agreement);
+    return py::make_tuple(now.iteration, now.residual, now.stage, now.starts, now.agreement,
+                          now.attempt);
   }
+
+  [[nodiscard]] py::list attempts() { return rows_of(engine_.attempts()); }
 
   py::dict finish(Handle x) {
     const Array out = object(x);
@@ -147,6 +159,7 @@ class PyEngine {
             ? py::object(py::none())
             : py::array_t<double>(static_cast<Index>(result.prtf.size()), result.prtf.data());
     fields["center"] = py::tuple(py::cast(result.center));
+    fields["attempts"] = rows_of(result.attempts);
     fields["message"] = result.message;
     fields["winding"] = py::tuple(py::cast(result.winding));
     fields["history"] = py::tuple(py::cast(result.history));
@@ -275,6 +288,7 @@ void bind_engine(py::module_& module) {
       .def("begin", &PyEngine::begin)
       .def("step", &PyEngine::step)
       .def("progress", &PyEngine::progress)
+      .def("attempts", &PyEngine::attempts)
       .def("finish", &PyEngine::finish)
       .def("measure", &PyEngine::measure)
       .def("center_of", &PyEngine::center_of)

@@ -240,15 +240,6 @@ class Projections : public Component {
   /// that the projection onto y gives.
   virtual Field step(const Observation& y, Field field, Method method, double feedback,
                      double follow) = 0;
-  /// As many steps, with no held element, and the estimate of the last alone.
-  virtual Field run(const Observation& y, Field field, Method method, double feedback,
-                    Index steps) = 0;
-  /// Shrinkwrap: the support becomes where the blurred object, or before the first step the
-  /// autocorrelation, exceeds a share of its peak.
-  virtual Field shrink_support(const Observation& y, Field field, double blur,
-                               double threshold) = 0;
-  /// The same, keeping this many of the largest elements.
-  virtual Field shrink_to_area(const Observation& y, Field field, double blur, Index area) = 0;
 };
 
 /// Finds the half of an object that a spot near its middle hides.
@@ -280,6 +271,8 @@ class Backend : public Component {
   /// Brackets every use, to select the device and the caller's stream.
   virtual void enter(void* stream) = 0;
   virtual void leave() noexcept = 0;
+  /// How many passes of the FFT have been asked for: a measure of work that no clock disturbs.
+  [[nodiscard]] virtual Index transforms() const = 0;
 
   virtual Measurement& measurement() = 0;
   virtual NoiseProbe& noise_probe() = 0;

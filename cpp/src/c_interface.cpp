@@ -190,6 +190,23 @@ int fastphase_get_prtf(const fastphase_plan* plan, double* prtf) {
   });
 }
 
+int fastphase_get_attempt(const fastphase_plan* plan, int64_t number, const char** method,
+                          int64_t* grid, int64_t* steps, double* seconds, double* misfit,
+                          const char** ending) {
+  return guarded([&] {
+    const auto& attempts = result_of(plan).attempts;
+    whole_number(static_cast<double>(number), 0, static_cast<double>(attempts.size()) - 1,
+                 "number");
+    const fastphase::AttemptRecord& attempt = attempts[number];
+    if (method != nullptr) *method = attempt.method.c_str();
+    if (grid != nullptr) std::copy(attempt.grid.begin(), attempt.grid.end(), grid);
+    if (steps != nullptr) *steps = attempt.steps;
+    if (seconds != nullptr) *seconds = attempt.seconds;
+    if (misfit != nullptr) *misfit = attempt.misfit;
+    if (ending != nullptr) *ending = attempt.ending.c_str();
+  });
+}
+
 const char* fastphase_get_message(const fastphase_plan* plan) {
   if (plan == nullptr) return "";
   const auto& result = plan->result;

@@ -1,7 +1,8 @@
 # One program; each test runs in a process of its own, named on the command line.
 add_executable(fastphase_tests
   main.cpp c_interface_tests.cpp concurrency_tests.cpp kernel_tests.cpp plan_tests.cpp
-  hologram_tests.cpp machine_tests.cpp solver_tests.cpp ../src/c_hologram.cpp $<TARGET_OBJECTS:fastphase_hologram>
+  hologram_tests.cpp judge_tests.cpp machine_tests.cpp route_tests.cpp solver_tests.cpp
+  ../src/c_hologram.cpp $<TARGET_OBJECTS:fastphase_hologram>
   ../src/c_interface.cpp ../src/plan.cpp $<TARGET_OBJECTS:fastphase_solver>
   $<TARGET_OBJECTS:fastphase_cpu> $<TARGET_OBJECTS:fastphase_fftw>)
 fastphase_configure(fastphase_tests)

@@ -10,11 +10,12 @@ from fastphase._internal.illumination import design_illumination, retrieve_illum
 from fastphase._internal.objective import Objective
 from fastphase._internal.parts import find_center, measure, schwarz_estimate, winding_number
 from fastphase._internal.plan import Plan
-from fastphase._internal.result import CenterWarning, Progress, Result, Status
+from fastphase._internal.result import Attempt, CenterWarning, Progress, Result, Status
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Attempt",
     "CenterWarning",
     "Objective",
     "Plan",

@@ -87,6 +87,10 @@ def figure(
         phase = _views(far_field_phase(result, data.shape, center))[0][1]
         panels.append(("phase at the camera", phase, _PHASE))
 
+    # An element's side is inverse to the frame's length, if the camera's pixels are square.
+    sides = pixel_size or [1 / m for m in data.shape]
+    aspects = 2 * _aspects([s for s, n in zip(sides, shown.shape, strict=True) if n > 1])
+
     rows = -(-(len(panels) + 3) // 3)
     sheet = require("matplotlib.figure", "plot").Figure(
         (13, 3.9 * rows + 0.7), layout="constrained"
@@ -100,10 +104,18 @@ def figure(
             axes.images[0].set_extent(
                 np.array([across.start, across.stop, down.stop, down.start]) - 0.5
             )
-    # A hologram is an image as it stands; a diffraction pattern is easier to read centred.
-    shift = [0 if far_field else m // 2 - round(c) for m, c in zip(data.shape, origin, strict=True)]
-    measured, modelled = (_views(np.roll(a, shift, range(a.ndim)))[0][1] for a in (data, fit))
-    _show_data_and_fit(next(places), measured, modelled)
+        if number < len(aspects) and not (of_plane and pixel_size) and values.ndim == 2:
+            axes.set_aspect(aspects[number])
+    # A frame with zero frequency at its corner is periodic, and easier to read centred. A camera's
+    # frame has edges, and a hologram is an image as it stands.
+    at_corner = not far_field and not any(origin)
+    shift = [m // 2 if at_corner else 0 for m in data.shape]
+    middle = [
+        m // 2 if at_corner or far_field else round(c) % m
+        for m, c in zip(data.shape, origin, strict=True)
+    ]
+    measured, modelled = (_plane(np.roll(a, shift, range(a.ndim)), middle) for a in (data, fit))
+    _show_data_and_fit(next(places), measured, modelled, middle[-1])
     if len(panels) + 3 < 3 * rows:
         misfit = np.abs(data - fit)[~np.isnan(data)]
         reach = (np.quantile(misfit, 0.99) or None) if misfit.size else None
@@ -156,8 +168,10 @@ def hologram_figure(
 
 def _headed(sheet: Any, title: str, result: Result | hologram.Result) -> Any:
     heading = f"{title}{': ' if title else ''}{result.status}. {result.message}"
+    # XML cannot hold a control character, nor any encoding half a surrogate pair.
+    heading = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in heading)
     sheet.suptitle(
-        textwrap.fill(heading.encode(errors="replace").decode(), int(10.8 * sheet.get_figwidth())),
+        textwrap.fill(heading, int(10.8 * sheet.get_figwidth())),
         color=_STATUS_COLORS.get(result.status, "black"),
         parse_math=False,
     )
@@ -218,6 +232,20 @@ def _views(values: Array) -> list[tuple[str, Array]]:
     return [(f", axis {a} = {n // 2}", values.take(n // 2, a)) for a, n in enumerate(values.shape)]
 
 
+def _plane(values: Array, through: Sequence[int]) -> Array:
+    """The last two long axes of an array, at a place along the others."""
+    place = [at for at, n in zip(through, values.shape, strict=True) if n > 1]
+    return np.atleast_1d(values.squeeze()[tuple(place[:-2])])
+
+
+def _aspects(sides: Sequence[float]) -> list[float]:
+    """An element's height over its width, in each of the views."""
+    if len(sides) < 3:
+        return [sides[0] / sides[-1] if sides else 1]
+    deep, down, across = sides[-3:]
+    return [down / across, deep / across, deep / down]
+
+
 def _show(
     axes: Any, name: str, values: Array, style: dict[str, Any], sides: Sequence[float] | None = None
 ) -> None:
@@ -235,14 +263,14 @@ def _show(
         axes.set_xlabel(unit)
 
 
-def _show_data_and_fit(axes: Any, measured: Array, modelled: Array) -> None:
+def _show_data_and_fit(axes: Any, measured: Array, modelled: Array, beam: int) -> None:
     if measured.ndim == 1:
         axes.plot(measured, ".", markersize=3, label="data")
         axes.plot(modelled, linewidth=0.8, label="fit")
         axes.set_title("data and fit")
         axes.legend()
         return
-    half = measured.shape[1] // 2
+    half = beam if 0 < beam < measured.shape[1] else measured.shape[1] // 2
     both = np.concatenate([measured[:, :half], modelled[:, half:]], axis=1)
     lit = both[both > 0]
     low, bright, high = np.quantile(lit, [0.01, 0.995, 1]) if lit.size else (1, 1, 1)

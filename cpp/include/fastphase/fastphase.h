@@ -40,7 +40,8 @@ enum {
   FASTPHASE_NOISE_LEVEL = 4,
   FASTPHASE_STARTS = 5,
   FASTPHASE_SEED = 6,
-  FASTPHASE_TIME_LIMIT = 7 /* seconds */
+  FASTPHASE_TIME_LIMIT = 7, /* seconds */
+  FASTPHASE_EFFORT = 8      /* 0 normal, 1 quick, 2 thorough */
 };
 
 /* Keys for fastphase_get. */
@@ -58,7 +59,8 @@ enum {
   FASTPHASE_RESULT_OUTLIERS = 10, /* how many */
   FASTPHASE_RESULT_BLUR = 11,
   FASTPHASE_RESULT_RESOLUTION = 12,
-  FASTPHASE_RESULT_SHELLS = 13 /* how many values the PRTF has */
+  FASTPHASE_RESULT_SHELLS = 13,  /* how many values the PRTF has */
+  FASTPHASE_RESULT_ATTEMPTS = 14 /* how many */
 };
 
 /* Kinds for fastphase_set_blur. */
@@ -115,6 +117,11 @@ FASTPHASE_API int fastphase_get_support(const fastphase_plan* plan, uint8_t* sup
 FASTPHASE_API int fastphase_get_center(const fastphase_plan* plan, double* center);
 /* Writes FASTPHASE_RESULT_SHELLS values. */
 FASTPHASE_API int fastphase_get_prtf(const fastphase_plan* plan, double* prtf);
+/* One attempt's record. `grid` has a length for each axis of y, and the texts live until the next
+ * solve. Any of the outputs may be null. */
+FASTPHASE_API int fastphase_get_attempt(const fastphase_plan* plan, int64_t number,
+                                        const char** method, int64_t* grid, int64_t* steps,
+                                        double* seconds, double* misfit, const char** ending);
 FASTPHASE_API const char* fastphase_get_message(const fastphase_plan* plan);
 
 FASTPHASE_API int fastphase_measure(int rank, const int64_t* x_shape, const double* x,

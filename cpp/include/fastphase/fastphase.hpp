@@ -25,6 +25,7 @@ enum class Constraint : std::uint8_t { None, Real, Nonnegative };
 enum class Noise : std::uint8_t { Auto, None, Gaussian, Poisson };
 enum class Method : std::uint8_t { Auto, TrustRegion, ErrorReduction, Hio, Raar, WirtingerFlow };
 enum class Blur : std::uint8_t { None, Pixel, Gaussian, Fit };
+enum class Effort : std::uint8_t { Normal, Quick, Thorough };
 enum class Status : std::uint8_t { Exact, NoiseLimited, Ambiguous, Failed };
 
 /// Where the object may be non-zero.
@@ -49,6 +50,18 @@ struct PlanOptions {
   double blur_width = 0;  ///< The Gaussian's standard deviation, in pixels.
 };
 
+/// One try at a frame.
+struct AttemptRecord {
+  /// "start", "direct", "zoom", "unveil", "unfold", "projections" or "search".
+  std::string method;
+  Shape grid;              ///< The largest grid that it worked on.
+  std::int64_t steps = 0;  ///< Of all its starts together.
+  double seconds = 0;
+  double misfit = 0;  ///< As Result::misfit.
+  /// "exact", "at the noise", "above the noise", "starts agree", "starts differ" or "cut short".
+  std::string ending;
+};
+
 struct Progress {
   std::int64_t iteration = 0;
   double residual = 0;  ///< As Result::residual, at the current iterate.
@@ -57,6 +70,7 @@ struct Progress {
   const char* stage = "";
   std::int64_t starts = 1;                                      ///< How many run side by side...
   double agreement = std::numeric_limits<double>::quiet_NaN();  ///< ...and how well they agree.
+  std::int64_t attempt = 0;  ///< How many attempts have ended before this one.
 };
 
 /// What may change from frame to frame.
@@ -75,6 +89,8 @@ struct Options {
   std::int64_t seed = 0;  ///< Of the random starts.
   /// Seconds, after which the best result so far is judged and returned.
   std::optional<double> time_limit{};
+  /// Quick tries only what is cheap, and thorough does not give up early.
+  Effort effort = Effort::Normal;
 };
 
 struct Result {
@@ -102,6 +118,7 @@ struct Result {
   std::vector<double> prtf{};
   /// The period, in elements, at which that first falls below 1 / e; or NaN.
   double resolution = std::numeric_limits<double>::quiet_NaN();
+  std::vector<AttemptRecord> attempts{};  ///< In the order in which they were made.
 
   [[nodiscard]] bool converged() const { return status != Status::Failed; }
   [[nodiscard]] bool trusted() const {

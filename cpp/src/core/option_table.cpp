@@ -103,6 +103,10 @@ const std::vector<OptionEntry>& option_table() {
           "independent starts for a noisy frame (default: as many as the verdict needs)"),
       number<&Options::seed>("seed", FASTPHASE_SEED, Kind::Whole, 0, kLargestSeed,
                              "of the random starts (default: 0)"),
+      choice<&Options::effort, Effort>(
+          "effort", FASTPHASE_EFFORT,
+          {{"normal", Effort::Normal}, {"quick", Effort::Quick}, {"thorough", Effort::Thorough}},
+          "quick tries only what is cheap, and thorough does not give up early (default: normal)"),
   };
   return table;
 }
@@ -124,6 +128,8 @@ const std::vector<FigureEntry>& figure_table() {
        [](const Result& result) { return static_cast<double>(result.prtf.size()); }},
       {"trusted", FASTPHASE_RESULT_TRUSTED,
        [](const Result& result) { return result.trusted() ? 1.0 : 0.0; }},
+      {"attempts", FASTPHASE_RESULT_ATTEMPTS,
+       [](const Result& result) { return static_cast<double>(result.attempts.size()); }},
       {"outliers", FASTPHASE_RESULT_OUTLIERS,
        [](const Result& result) { return static_cast<double>(result.outliers.size()); }},
   };

@@ -201,9 +201,7 @@ Problem Problem::for_searching(const Dims& grid, const Dims& box, int threads) {
   return problem;
 }
 
-double Problem::widest_blur() const {
-  return std::pow(kWidestBlur * *std::max_element(binning.begin(), binning.end()), 2);
-}
+double Problem::widest_blur() { return kWidestBlur * kWidestBlur; }
 
 void Problem::place_center(const std::vector<double>& coordinates) {
   options.center = coordinates;

@@ -32,7 +32,7 @@ struct Problem {
   [[nodiscard]] bool dims_far_lags() const { return is_blurred() && options.blur != Blur::Pixel; }
   /// The variance of the Gaussian blur to start from, and the most that a fit may make it.
   [[nodiscard]] double first_blur() const;
-  [[nodiscard]] double widest_blur() const;
+  [[nodiscard]] static double widest_blur();
 
   /// Takes coordinates in the caller's y; none for the corner.
   void place_center(const std::vector<double>& coordinates);
@@ -46,9 +46,7 @@ struct Problem {
   Dims box_offset;                                 ///< ...and where it starts in x.
   Dims center;                                     ///< The pixel of y nearest to zero frequency...
   std::array<double, kMaxRank> center_fraction{};  ///< ...and how far beyond it that lies.
-  /// How many of the camera's pixels one of y spans.
-  std::array<double, kMaxRank> binning{1, 1, 1, 1, 1, 1, 1, 1};
-  std::vector<std::uint8_t> mask;  ///< Over the box. Empty: all of it.
+  std::vector<std::uint8_t> mask;                  ///< Over the box. Empty: all of it.
   /// Over the box, if the caller has given a reference, which the mask then includes.
   std::vector<std::complex<double>> reference;
   std::vector<std::uint8_t> held;  ///< Its elements that lie outside the caller's support.

@@ -64,6 +64,10 @@ Index spectrum_parts(Index length) {
 
 }  // namespace
 
+bool keeps_natural_order(Index length) {
+  return !suits_wide_fft(length) && spectrum_parts(length) == 1;
+}
+
 Index frequency_at(Index length, Index position) {
   if (suits_wide_fft(length)) return wide_frequency_at(length, position);
   const Index parts = spectrum_parts(length);

@@ -10,6 +10,8 @@ namespace fastphase::cpu {
 
 /// The frequency that a line's spectrum holds at a position.
 Index frequency_at(Index length, Index position);
+/// Whether each frequency is at its own position.
+bool keeps_natural_order(Index length);
 
 /// FFTW's estimated plans slow down twofold once a line outgrows the L1 cache, and at 3 * 2^k. We
 /// only ever work pointwise on spectra, so such a line is split into parts that FFTW is fast at,

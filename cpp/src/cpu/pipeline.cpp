@@ -10,7 +10,7 @@ namespace {
 
 constexpr Index kCacheLine = 64;
 constexpr Index kTileBytes = Index{256} << 10U;
-constexpr Index kWidestTile = 16;
+constexpr Index kWidestTile = BatchFft<float>::kMostLanes;
 constexpr Index kElementsPerRowTask = 4096;
 
 // An odd number of cache lines, so that a walk down a column spreads over all cache sets.
@@ -36,9 +36,11 @@ struct Span {
     move(origin, 0, size - origin);
   }
 
+  /// Of one line, or of the packs of several.
   template <class Real>
-  void clear_padding(Complex<Real>* line) const {
-    std::memset(line + size - origin, 0, (length - size) * sizeof(Complex<Real>));
+  void clear_padding(Complex<Real>* line, Index lanes = 1) const {
+    std::memset(line + ((size - origin) * lanes), 0,
+                (length - size) * lanes * sizeof(Complex<Real>));
   }
 };
 
@@ -89,28 +91,64 @@ struct Columns {
       });
     });
   }
+
+  /// From the array's window to the spectrum in `packs`, and back.
+  void transform(const BatchFft<Real>& fft, const Span& span, Complex<Real>* packs) const {
+    span.clear_padding(packs, fft.lanes());
+    span.for_each_piece([&](Index first, Index place, Index count) {
+      fft.read_columns(array + (first * stride), stride, count, fft.elements(place), packs);
+    });
+    fft.forward(packs);
+  }
+  void transform_back(const BatchFft<Real>& fft, Complex<Real>* packs, const Span& span) const {
+    fft.backward(packs);
+    span.for_each_piece([&](Index first, Index place, Index count) {
+      fft.write_columns(packs, fft.elements(place), array + (first * stride), stride, count);
+    });
+  }
 };
+
+template <class T>
+using Lines = std::array<T*, kWidestTile>;
+
+/// The rest are null.
+template <class T>
+Lines<T> lines_from(T* first, Index pitch, Index count) {
+  Lines<T> lines{};
+  for (Index i = 0; i < count; ++i) lines[i] = first + (i * pitch);
+  return lines;
+}
+
+template <class Real, class Pointer>
+bool has_precision(const Placed<Pointer>& array) {
+  return array.is_float == std::is_same_v<Real, float>;
+}
 
 }  // namespace
 
 template <class Real>
 Pipeline<Real>::Pipeline(Device& device, const Dims& grid)
     : device_(&device), grid_(grid), strides_(filled(grid.rank, 1)) {
-  for (int axis = grid.rank - 1; axis > 0; --axis) {
-    strides_[axis - 1] = padded<Real>(strides_[axis] * grid[axis]);
+  constexpr Index kElement = sizeof(Complex<Real>);
+  if (grid.rank > 1) tile_width_ = kWidestTile;
+  while (tile_width_ * kElement > kCacheLine && tile_width_ * grid[0] * kElement > kTileBytes) {
+    tile_width_ /= 2;
   }
-  Index longest = 1;
   for (int axis = 0; axis < grid.rank; ++axis) {
-    ffts_.emplace_back(grid[axis]);
-    longest = std::max(longest, grid[axis]);
-  }
-  line_pitch_ = padded<Real>(longest);
-  if (grid.rank > 1) {
-    constexpr Index kElement = sizeof(Complex<Real>);
-    tile_width_ = kWidestTile;
-    while (tile_width_ * kElement > kCacheLine && tile_width_ * grid[0] * kElement > kTileBytes) {
-      tile_width_ /= 2;
+    // A batch that is mostly empty costs more than its few lines would.
+    const bool enough = grid.count() / grid[axis] >= kWidestTile / 2;
+    if (enough && BatchFft<Real>::suits(grid[axis])) {
+      ffts_.emplace_back(std::in_place_index<1>, grid[axis]);
+      tile_width_ = batch_fft(axis)->lanes();
+    } else {
+      ffts_.emplace_back(std::in_place_index<0>, grid[axis]);
     }
+    line_pitch_ = std::max(line_pitch_, padded<Real>(grid[axis]));
+  }
+  // Rows end in whole tiles, since a batch reads and writes all its lanes.
+  for (int axis = grid.rank - 1; axis > 0; --axis) {
+    const Index length = axis == grid.rank - 1 ? column_blocks() * tile_width_ : grid[axis];
+    strides_[axis - 1] = padded<Real>(strides_[axis] * length);
   }
 }
 
@@ -122,7 +160,9 @@ Index Pipeline<Real>::tasks() const {
 template <class Real>
 void Pipeline<Real>::reserve(Index planes) {
   constexpr Index kElement = sizeof(Complex<Real>);
-  const Index lines = 2 + std::min(tile_width_, grid_.last());
+  const bool batched =
+      std::any_of(ffts_.begin(), ffts_.end(), [](const auto& fft) { return fft.index() == 1; });
+  const Index lines = 2 + (batched ? 2 * tile_width_ : std::min(tile_width_, grid_.last()));
   const int workers = grid_.rank == 1 ? 1 : device_->pool().threads();
   for (int worker = 0; worker < workers; ++worker) {
     device_->scratch(worker).reserve(lines * line_pitch_ * kElement);
@@ -136,7 +176,8 @@ void Pipeline<Real>::reserve(Index planes) {
 template <class Real>
 typename Pipeline<Real>::Scratch Pipeline<Real>::scratch(int worker) const {
   auto* start = static_cast<Complex<Real>*>(device_->scratch(worker).get());
-  return {start, start + line_pitch_, start + (2 * line_pitch_)};
+  return {start, start + line_pitch_, start + (2 * line_pitch_),
+          start + ((2 + tile_width_) * line_pitch_)};
 }
 
 // Where the flat index over axes [first, end) of `shape` lies in the row buffer.
@@ -167,50 +208,97 @@ void Pipeline<Real>::run(const Source& source, LineOperator operate, const Sink&
 
 template <class Real>
 void Pipeline<Real>::run_single_line(const Source& source, LineOperator operate, const Sink& sink) {
-  const auto [line, spare, tile] = scratch(0);
+  const auto [line, spare, tile, packs] = scratch(0);
   if (source.data != nullptr) {
     const Span span(source.window, grid_, 0);
     span.clear_padding(tile);
     read_row(source, 0, span, tile);
-    ffts_[0].forward(tile, line, spare);
+    line_fft(0)->forward(tile, line, spare);
   }
   operate(0, 0, line);
   if (sink.data != nullptr) {
-    ffts_[0].backward(line, tile, spare);
+    line_fft(0)->backward(line, tile, spare);
     write_row(tile, Span(sink.window, grid_, 0), sink, 0);
   }
 }
 
+// Calls visit(first row, how many, their places in the row buffer, scratch).
 template <class Real>
 template <class F>
-void Pipeline<Real>::for_each_row(const Window& window, const F& visit) {
+void Pipeline<Real>::for_each_batch(const Window& window, const F& visit) {
   const Index rows = window.size.rows();
-  const Index rows_per_task = std::max(Index{4}, kElementsPerRowTask / grid_.last());
-  device_->pool().run(ceil_div(rows, rows_per_task), [&](Index task, int worker) {
-    const Index first = task * rows_per_task;
-    for (Index row = first; row < std::min(first + rows_per_task, rows); ++row) {
-      visit(row, row == first, rows_ + offset_of(row, window.size, 0, grid_.rank - 1),
-            scratch(worker));
+  const Index together = batch_fft(grid_.rank - 1) != nullptr ? tile_width_ : 4;
+  const Index per_task =
+      together * std::max(Index{1}, kElementsPerRowTask / (together * grid_.last()));
+  device_->pool().run(ceil_div(rows, per_task), [&](Index task, int worker) {
+    const Index end = std::min((task + 1) * per_task, rows);
+    for (Index first = task * per_task; first < end; first += together) {
+      const Index count = std::min(together, end - first);
+      Lines<Complex<Real>> places{};
+      for (Index i = 0; i < count; ++i) {
+        places[i] = rows_ + offset_of(first + i, window.size, 0, grid_.rank - 1);
+      }
+      visit(first, count, places, scratch(worker));
     }
   });
 }
 
 template <class Real>
 void Pipeline<Real>::rows_forward(const Source& source) {
-  const Span span(source.window, grid_, grid_.rank - 1);
-  for_each_row(source.window, [&](Index row, bool first, Complex<Real>* out, const Scratch& work) {
-    if (first) span.clear_padding(work.line);
-    read_row(source, row, span, work.line);
-    ffts_.back().forward(work.line, out, work.spare);
+  const int axis = grid_.rank - 1;
+  const Span span(source.window, grid_, axis);
+  const Index beyond = (column_blocks() * tile_width_) - span.length;
+  for_each_batch(source.window, [&](Index row, Index count, const auto& out, const Scratch& work) {
+    for (Index i = 0; i < count; ++i) std::fill_n(out[i] + span.length, beyond, Complex<Real>{});
+    const BatchFft<Real>* fft = batch_fft(axis);
+    if (fft == nullptr) {
+      span.clear_padding(work.line);
+      for (Index i = 0; i < count; ++i) {
+        read_row(source, row + i, span, work.line);
+        line_fft(axis)->forward(work.line, out[i], work.spare);
+      }
+      return;
+    }
+    const bool direct = has_precision<Real>(source);
+    for (Index i = 0; !direct && i < count; ++i) {
+      read_row(source, row + i, span, work.tile + (i * line_pitch_));
+    }
+    const auto* data = static_cast<const Complex<Real>*>(source.data);
+    const auto in = direct ? lines_from(data + (row * span.size), span.size, count)
+                           : lines_from<const Complex<Real>>(work.tile, line_pitch_, count);
+    span.clear_padding(work.packs, tile_width_);
+    span.for_each_piece([&](Index first, Index place, Index length) {
+      fft->read_lines(in.data(), direct ? first : place, length, fft->elements(place), work.packs);
+    });
+    fft->forward(work.packs);
+    fft->write_lines(work.packs, fft->frequencies(), out.data(), 0, span.length);
   });
 }
 
 template <class Real>
 void Pipeline<Real>::rows_backward(const Sink& sink) {
-  const Span span(sink.window, grid_, grid_.rank - 1);
-  for_each_row(sink.window, [&](Index row, bool /*first*/, Complex<Real>* in, const Scratch& work) {
-    ffts_.back().backward(in, work.line, work.spare);
-    write_row(work.line, span, sink, row);
+  const int axis = grid_.rank - 1;
+  const Span span(sink.window, grid_, axis);
+  for_each_batch(sink.window, [&](Index row, Index count, const auto& in, const Scratch& work) {
+    const BatchFft<Real>* fft = batch_fft(axis);
+    if (fft == nullptr) {
+      for (Index i = 0; i < count; ++i) {
+        line_fft(axis)->backward(in[i], work.line, work.spare);
+        write_row(work.line, span, sink, row + i);
+      }
+      return;
+    }
+    fft->read_lines(in.data(), 0, span.length, fft->frequencies(), work.packs);
+    fft->backward(work.packs);
+    const bool direct = has_precision<Real>(sink);
+    auto* data = static_cast<Complex<Real>*>(sink.data);
+    const auto out = direct ? lines_from(data + (row * span.size), span.size, count)
+                            : lines_from(work.tile, line_pitch_, count);
+    span.for_each_piece([&](Index first, Index place, Index length) {
+      fft->write_lines(work.packs, fft->elements(place), out.data(), direct ? first : place,
+                       length);
+    });
+    for (Index i = 0; !direct && i < count; ++i) write_row(out[i], span, sink, row + i);
   });
 }
 
@@ -227,13 +315,24 @@ void Pipeline<Real>::middle_axis(int axis, const Window& window, int sign) {
     for (Index first = 0; first < grid_.last(); first += tile_width_) {
       const Columns<Real> columns{plane + first, strides_[axis], work.tile, line_pitch_,
                                   std::min(tile_width_, grid_.last() - first)};
+      if (const BatchFft<Real>* fft = batch_fft(axis)) {
+        const auto spectrum = fft->frequencies();
+        if (sign == kForward) {
+          columns.transform(*fft, cropped, work.packs);
+          fft->write_columns(work.packs, spectrum, columns.array, columns.stride, whole.length);
+        } else {
+          fft->read_columns(columns.array, columns.stride, whole.length, spectrum, work.packs);
+          columns.transform_back(*fft, work.packs, cropped);
+        }
+        continue;
+      }
       columns.template move<true>(sign == kForward ? cropped : whole);
       for (Index column = 0; column < columns.width; ++column) {
         if (sign == kForward) {
           cropped.clear_padding(columns.line(column));
-          ffts_[axis].forward(columns.line(column), work.line, work.spare);
+          line_fft(axis)->forward(columns.line(column), work.line, work.spare);
         } else {
-          ffts_[axis].backward(columns.line(column), work.line, work.spare);
+          line_fft(axis)->backward(columns.line(column), work.line, work.spare);
         }
         std::copy_n(work.line, whole.length, columns.line(column));
       }
@@ -253,14 +352,28 @@ void Pipeline<Real>::first_axis(const Source& source, LineOperator operate, cons
     const Columns<Real> columns{rows_ + offset_of(middle, grid_, 1, grid_.rank - 1) + first,
                                 strides_[0], work.tile, line_pitch_,
                                 std::min(tile_width_, grid_.last() - first)};
+    const Index number = (middle * grid_.last()) + first;
+    if (const BatchFft<Real>* fft = batch_fft(0)) {
+      const auto lines = lines_from(work.tile, line_pitch_, columns.width);
+      if (source.data != nullptr) {
+        columns.transform(*fft, in, work.packs);
+        fft->write_lines(work.packs, fft->frequencies(), lines.data(), 0, in.length);
+      }
+      for (Index column = 0; column < columns.width; ++column) {
+        operate(task, number + column, lines[column]);
+      }
+      if (sink.data == nullptr) return;
+      fft->read_lines(lines.data(), 0, in.length, fft->frequencies(), work.packs);
+      return columns.transform_back(*fft, work.packs, out);
+    }
     if (source.data != nullptr) columns.template move<true>(in);
     for (Index column = 0; column < columns.width; ++column) {
       if (source.data != nullptr) {
         in.clear_padding(columns.line(column));
-        ffts_[0].forward(columns.line(column), work.line, work.spare);
+        line_fft(0)->forward(columns.line(column), work.line, work.spare);
       }
-      operate(task, (middle * grid_.last()) + first + column, work.line);
-      if (sink.data != nullptr) ffts_[0].backward(work.line, columns.line(column), work.spare);
+      operate(task, number + column, work.line);
+      if (sink.data != nullptr) line_fft(0)->backward(work.line, columns.line(column), work.spare);
     }
     if (sink.data != nullptr) columns.template move<false>(out);
   });

@@ -7,9 +7,11 @@
 // with axis 0 moved to the end.
 #pragma once
 
+#include <variant>
 #include <vector>
 
 #include "core/function_ref.hpp"
+#include "cpu/batch_fft.hpp"
 #include "cpu/device.hpp"
 #include "cpu/line_fft.hpp"
 
@@ -44,16 +46,25 @@ class Pipeline {
     Complex<Real>* line;
     Complex<Real>* spare;
     Complex<Real>* tile;
+    Complex<Real>* packs;
   };
 
   [[nodiscard]] Scratch scratch(int worker) const;
   [[nodiscard]] Index offset_of(Index flat, const Dims& shape, int first, int end) const;
   [[nodiscard]] Index column_blocks() const { return ceil_div(grid_.last(), tile_width_); }
 
+  /// An axis has one of the two, and the other is null.
+  [[nodiscard]] const LineFft<Real>* line_fft(int axis) const {
+    return std::get_if<0>(&ffts_[axis]);
+  }
+  [[nodiscard]] const BatchFft<Real>* batch_fft(int axis) const {
+    return std::get_if<1>(&ffts_[axis]);
+  }
+
   void reserve(Index planes);
   void run_single_line(const Source& source, LineOperator operate, const Sink& sink);
   template <class F>
-  void for_each_row(const Window& window, const F& visit);
+  void for_each_batch(const Window& window, const F& visit);
   void rows_forward(const Source& source);
   void rows_backward(const Sink& sink);
   void middle_axis(int axis, const Window& window, int sign);
@@ -64,7 +75,7 @@ class Pipeline {
   Dims strides_;
   Index line_pitch_ = 0;
   Index tile_width_ = 1;
-  std::vector<LineFft<Real>> ffts_;
+  std::vector<std::variant<LineFft<Real>, BatchFft<Real>>> ffts_;
   Complex<Real>* rows_ = nullptr;
 };
 

@@ -1,7 +1,7 @@
 // Shuffles are cheap only within each half of a vector, so elements keep the order that those give.
 #include <immintrin.h>
 
-#include "cpu/wide_passes.hpp"
+#include "cpu/batch_passes.hpp"
 
 namespace fastphase::cpu::wide {
 namespace {
@@ -61,9 +61,7 @@ void transpose(std::array<Row<Real>, Size>& rows) {
 
 }  // namespace
 
-const Passes<float> kSingleAvx2{Lanes<float>::kCount, Lanes<float>::element_in, run_forward,
-                                run_backward};
-const Passes<double> kDoubleAvx2{Lanes<double>::kCount, Lanes<double>::element_in, run_forward,
-                                 run_backward};
+const Passes<float> kSingleAvx2 = all_passes<float>();
+const Passes<double> kDoubleAvx2 = all_passes<double>();
 
 }  // namespace fastphase::cpu::wide

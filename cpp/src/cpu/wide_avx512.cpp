@@ -1,6 +1,6 @@
 #include <immintrin.h>
 
-#include "cpu/wide_passes.hpp"
+#include "cpu/batch_passes.hpp"
 
 namespace fastphase::cpu::wide {
 namespace {
@@ -50,9 +50,7 @@ void transpose(std::array<Row<Real>, Size>& rows) {
 
 }  // namespace
 
-const Passes<float> kSingleAvx512{Lanes<float>::kCount, Lanes<float>::element_in, run_forward,
-                                  run_backward};
-const Passes<double> kDoubleAvx512{Lanes<double>::kCount, Lanes<double>::element_in, run_forward,
-                                   run_backward};
+const Passes<float> kSingleAvx512 = all_passes<float>();
+const Passes<double> kDoubleAvx512 = all_passes<double>();
 
 }  // namespace fastphase::cpu::wide

@@ -18,9 +18,12 @@ int next_radix(Index blocks) {
   return blocks == 4 || blocks == 16 ? 4 : 8;
 }
 
-/// Null if the build or the CPU has neither instruction set.
+Index block_length() { return wide::widest_passes<float>()->lanes; }
+
+}  // namespace
+
 template <class Real>
-const wide::Passes<Real>* widest_passes() {
+const wide::Passes<Real>* wide::widest_passes() {
 #ifdef FASTPHASE_WIDE_FFT
   if (widest_instruction_set() == InstructionSet::Baseline) return nullptr;
   const bool widest = widest_instruction_set() == InstructionSet::Avx512;
@@ -34,12 +37,11 @@ const wide::Passes<Real>* widest_passes() {
 #endif
 }
 
-Index block_length() { return widest_passes<float>()->lanes; }
-
-}  // namespace
+template const wide::Passes<float>* wide::widest_passes<float>();
+template const wide::Passes<double>* wide::widest_passes<double>();
 
 bool suits_wide_fft(Index length) {
-  if (length < kShortestLine || widest_passes<float>() == nullptr) return false;
+  if (length < kShortestLine || wide::widest_passes<float>() == nullptr) return false;
   if (length % (block_length() * block_length()) != 0) return false;
   Index odd = length;
   while (odd % 2 == 0) odd /= 2;
@@ -63,7 +65,7 @@ Index wide_frequency_at(Index length, Index position) {
 }
 
 template <class Real>
-WideFft<Real>::WideFft(Index length) : length_(length), passes_(widest_passes<Real>()) {
+WideFft<Real>::WideFft(Index length) : length_(length), passes_(wide::widest_passes<Real>()) {
   const Index lanes = passes_->lanes;
   Real* table = twiddles_.reserve(2 * length);
   for (Index stretch = length; stretch > block_length();) {

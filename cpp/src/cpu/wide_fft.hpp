@@ -32,7 +32,25 @@ struct Passes {
   Index (*element_in)(Index lane);
   void (*forward)(const Schedule<Real>& schedule, const Real* in, Real* out);
   void (*backward)(const Schedule<Real>& schedule, const Real* in, Real* out);
+  // Those of batch_fft.hpp, whose twiddles are the roots of unity.
+  void (*forward_batch)(const Schedule<Real>& plan, Real* packs);
+  void (*backward_batch)(const Schedule<Real>& plan, Real* packs);
+  void (*read_lines)(const Complex<Real>* const* lines, Index first, Index count, const int* places,
+                     Real* packs);
+  void (*write_lines)(const Real* packs, const int* places, Complex<Real>* const* lines,
+                      Index first, Index count);
+  void (*read_columns)(const Real* array, Index stride, Index count, const int* places,
+                       Real* packs);
+  void (*write_columns)(const Real* packs, const int* places, Real* array, Index stride,
+                        Index count);
 };
+
+/// A butterfly's cost for each element grows with its radix, and beyond this FFTW is faster.
+constexpr int kLargestRadix = 257;
+
+/// Null if the build or the CPU has neither instruction set.
+template <class Real>
+const Passes<Real>* widest_passes();
 
 extern const Passes<float> kSingleAvx2;
 extern const Passes<double> kDoubleAvx2;

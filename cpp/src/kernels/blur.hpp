@@ -3,6 +3,7 @@
 #pragma once
 
 #include "kernels/forward_model.hpp"
+#include "kernels/projection_update.hpp"
 
 namespace fastphase::kernels {
 
@@ -103,21 +104,7 @@ class BlurKernels {
     const auto table = space_.upload(tabulate<T>(window, variance, with_slope), block);
     const auto from = Space::template view<Complex<T>>(lags);
     const auto to = space_.template renew<Complex<T>>(lags, size.count());
-    space_.device.for_each_row(size, [=] FP_KERNEL(Index row) {
-      const Dims first = size.row_start(row);
-      T gain = 1;
-      T slope = 0;
-      Index along = 0;
-      for (int axis = 0; axis < size.rank - 1; along += size[axis++]) {
-        gain *= table[along + first[axis]].re;
-        slope += table[along + first[axis]].im;
-      }
-      const Index start = row * size.last();
-      return [=](Index j) {
-        const Complex<T> factor{1, slope + table[along + j].im};
-        store(to[start + j], (gain * table[along + j].re) * (factor * from[start + j]));
-      };
-    });
+    taper_lags(space_.device, size, table, from, to);
   }
 
  private:
@@ -125,18 +112,13 @@ class BlurKernels {
   template <class T>
   [[nodiscard]] std::vector<Complex<T>> tabulate(const Window& window, double variance,
                                                  bool with_slope) const {
-    // The cap keeps products of gains from becoming denormal, which is slow.
-    constexpr double kLeastExponent = -20;
     const Problem& problem = space_.problem;
     std::vector<Complex<T>> table;
     for (int axis = 0; axis < window.size.rank; ++axis) {
       for (Index i = 0; i < window.size[axis]; ++i) {
         const double angle = math::kPi * static_cast<double>(i - window.origin[axis]) /
-                             (problem.binning[axis] * static_cast<double>(problem.grid[axis]));
-        const double slope = -2 * angle * angle;
-        const bool boxed = problem.options.blur == Blur::Pixel && angle != 0;
-        const double gain =
-            boxed ? std::sin(angle) / angle : std::exp(larger(slope * variance, kLeastExponent));
+                             static_cast<double>(problem.grid[axis]);
+        const auto [gain, slope] = lag_gain(angle, problem.options.blur == Blur::Pixel, variance);
         table.push_back({static_cast<T>(gain), static_cast<T>(with_slope ? slope : 0)});
       }
     }

@@ -54,8 +54,7 @@ class CameraFit {
       flat_part = with_background ? slopes / weight : 0;
       const double wanted = ((flat_part * excess) - pull) / (stiffness - (flat_part * slopes));
       if (!std::isfinite(wanted)) break;
-      const double change =
-          std::clamp(lags.blur + wanted, 0.0, space_.problem.widest_blur()) - lags.blur;
+      const double change = std::clamp(lags.blur + wanted, 0.0, Problem::widest_blur()) - lags.blur;
       lags.blur += change;
       if (with_background) lags.background -= (excess / weight) + (flat_part * change);
       if (step == 0) first_change = change;

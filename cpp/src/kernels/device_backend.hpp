@@ -27,6 +27,7 @@ class DeviceBackend final : public Backend {
 
   void enter(void* stream) override { space_.device.enter(stream); }
   void leave() noexcept override { space_.device.leave(); }
+  [[nodiscard]] Index transforms() const override { return space_.passes; }
 
   Measurement& measurement() override { return measurement_; }
   NoiseProbe& noise_probe() override { return noise_probe_; }

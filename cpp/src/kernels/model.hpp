@@ -166,7 +166,7 @@ class ModelKernels final : public Model {
     constraints_.choose_movable(model);
     finish_descent(model);
     if (fits_background()) eliminate<Poisson>(y, seen, 1, 0, model);
-    const bool between_bounds = model.at.blur > 0 && model.at.blur < space_.problem.widest_blur();
+    const bool between_bounds = model.at.blur > 0 && model.at.blur < Problem::widest_blur();
     if (fits_blur() && between_bounds) eliminate<Poisson>(y, seen, -flat_part, 1, model);
   }
 

@@ -1,29 +1,10 @@
-// Error reduction, hybrid input-output and RAAR, with shrinkwrap.
+// Error reduction, hybrid input-output and RAAR.
 #pragma once
-
-#include <functional>
 
 #include "kernels/blur.hpp"
 #include "kernels/constraints.hpp"
 
 namespace fastphase::kernels {
-
-/// With g the field, p its projection onto the data and P that onto the constraints, the new field
-/// is f + P(inner_field g + inner_data p), where f = field g + data p.
-template <class T>
-struct ProjectionUpdate {
-  T field;
-  T data;
-  T inner_field;
-  T inner_data;
-  bool replace;  ///< HIO: take out of f the part that P keeps.
-
-  static ProjectionUpdate of(Method method, T beta) {
-    if (method == Method::Hio) return {1, -beta, 0, 1, true};
-    if (method == Method::Raar) return {beta, 1 - (2 * beta), -beta, 2 * beta, false};
-    return {0, 0, 0, 1, false};
-  }
-};
 
 template <class Device, class Real, class Fast>
 class ProjectionKernels final : public Projections {
@@ -60,69 +41,14 @@ class ProjectionKernels final : public Projections {
   Field step(const Observation& y, Field state, Method method, double feedback,
              double follow) override {
     const Estimate before = state.estimate.profile ? state.estimate : Estimate{};
-    state = run(y, std::move(state), method, feedback, 1);
+    const auto update = ProjectionUpdate<Fast>::of(method, static_cast<Fast>(feedback));
+    camera_blur_.active() ? project_onto_blurred_data(y, state) : project_onto_data(y, state);
+    constraints_.real() ? update_field<true>(update, state) : update_field<false>(update, state);
+    take_estimate(state);
     if (before.profile) {
       hold_reference(before, method == Method::ErrorReduction ? 1 : feedback, follow, state);
     }
     return state;
-  }
-
-  Field run(const Observation& y, Field state, Method method, double feedback,
-            Index steps) override {
-    const auto update = ProjectionUpdate<Fast>::of(method, static_cast<Fast>(feedback));
-    for (Index step = 0; step < steps; ++step) {
-      camera_blur_.active() ? project_onto_blurred_data(y, state) : project_onto_data(y, state);
-      constraints_.real() ? update_field<true>(update, state) : update_field<false>(update, state);
-    }
-    take_estimate(state);
-    return state;
-  }
-
-  Field shrink_support(const Observation& y, Field state, double blur, double threshold) override {
-    const Vector blurred = outline_of(y, state, blur);
-    const auto outline = Space::values_of(blurred);
-    const Minimum peak = space_.device.minimum(
-        blurred.size, [=] FP_KERNEL(Index i) { return -static_cast<double>(abs2(outline[i])); });
-    cut_support(outline, static_cast<Fast>(-threshold * threshold * peak.value), state);
-    return state;
-  }
-
-  // The cut is found by its logarithm, in passes that each try four places.
-  Field shrink_to_area(const Observation& y, Field state, double blur, Index area) override {
-    constexpr int kPasses = 5;
-    constexpr double kWidestRange = 1e10;
-    const Vector blurred = outline_of(y, state, blur);
-    const auto outline = Space::values_of(blurred);
-    const auto [energy] = space_.device.template sum<1>(
-        blurred.size, [=] FP_KERNEL(Index i) { return Terms<Fast, 1>{abs2(outline[i])}; });
-    double low = energy / static_cast<double>(area) / kWidestRange;
-    double factor = kWidestRange;
-    for (int pass = 0; pass < kPasses; ++pass) {
-      factor = std::pow(factor, 0.2);
-      const auto first = static_cast<Fast>(low * factor);
-      const auto ratio = static_cast<Fast>(factor);
-      const Sums<4> above = space_.device.template sum<4>(blurred.size, [=] FP_KERNEL(Index i) {
-        const Fast power = abs2(outline[i]);
-        const Fast third = first * ratio * ratio;
-        return Terms<Fast, 4>{Fast(power >= first), Fast(power >= first * ratio),
-                              Fast(power >= third), Fast(power >= third * ratio)};
-      });
-      for (const double count : above) low *= count >= static_cast<double>(area) ? factor : 1;
-    }
-    cut_support(outline, static_cast<Fast>(low), state);
-    return state;
-  }
-
-  void cut_support(Values outline, Fast cut, Field& state) {
-    const Index count = state.estimate.elements();
-    const auto roles = space_.template renew<std::uint8_t>(state.estimate.roles, count);
-    state.estimate.free_elements =
-        static_cast<Index>(space_.device.template sum<1>(count, [=] FP_KERNEL(Index i) {
-          const bool inside = abs2(outline[i]) >= cut;
-          roles[i] = inside ? kSample : kOutside;
-          return Sums<1>{inside ? 1.0 : 0.0};
-        })[0]);
-    embed_support(state);
   }
 
   void project_onto_blurred_data(const Observation& y, Field& state) {
@@ -264,65 +190,10 @@ class ProjectionKernels final : public Projections {
     });
   }
 
-  void center_autocorrelation(const Observation& frame, Window centered, Values out) {
-    for (int axis = 0; axis < centered.size.rank; ++axis) {
-      centered.origin[axis] = centered.size[axis] / 2;
-    }
-    const auto data = Space::pixels_of(frame);
-    const auto pedestal = static_cast<Real>(frame.pedestal);
-    space_.template transform<Fast>().backward(
-        [=] FP_KERNEL(Bin bin, Complex<Fast>& value) {
-          const auto y = static_cast<Fast>(data[bin.index] + pedestal);
-          store(value, {math::is_number(y) ? y : 0, 0});
-        },
-        out, centered);
-  }
-
-  void blur_object(const Field& state, double blur, Values out) {
-    const Dims extent = state.window.size;
-    const Dims margin = state.window.origin;
-    const Dims box = state.estimate.box.size;
-    const auto projected = Space::template view<Complex<Fast>>(state.projected);
-    space_.device.for_each_row(box, [=] FP_KERNEL(Index row) {
-      const Index from = extent.flatten(box.row_start(row) + margin);
-      const Index to = row * box.last();
-      return [=](Index j) { store(out[to + j], {std::sqrt(abs2(projected[from + j])), 0}); };
-    });
-    const Dims& grid = space_.problem.grid;
-    const auto gaussian = [&](int axis, Index frequency) {
-      const double cycles = signed_cycles(frequency, grid[axis]);
-      // The cap keeps products of these from becoming denormal, which is slow.
-      return static_cast<Fast>(
-          std::exp(-smaller(2 * std::pow(math::kPi * blur * cycles, 2), 15.0)));
-    };
-    blur_.fill(space_, 1, gaussian, std::multiplies<>());
-    const auto by_position = blur_.by_position();
-    const auto by_line = blur_.by_line();
-    space_.template transform<Fast>().apply(
-        out, at_corner(box),
-        [=] FP_KERNEL(Bin bin, Complex<Fast>& value) {
-          const Fast gain = by_position[bin.position] * by_line[bin.line];
-          store(value, {gain * value.re, gain * value.im});
-        },
-        out, at_corner(box));
-  }
-
  private:
-  Vector outline_of(const Observation& y, const Field& state, double blur) {
-    Vector outline;
-    const auto values = space_.renew(outline, state.estimate.elements());
-    if (state.projected) {
-      blur_object(state, blur, values);
-    } else {
-      center_autocorrelation(y, state.estimate.box, values);
-    }
-    return outline;
-  }
-
   Space& space_;
   Constraints<Device, Real, Fast>& constraints_;
   BlurKernels<Device, Real, Fast>& camera_blur_;
-  SeparableTable<Device, Fast> blur_;
 };
 
 }  // namespace fastphase::kernels

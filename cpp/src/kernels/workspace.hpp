@@ -105,6 +105,7 @@ struct Workspace {
 
   template <class T>
   Transform<Device, T>& transform() {
+    ++passes;
     auto& slot = std::get<std::optional<Transform<Device, T>>>(transforms);
     if (!slot) slot.emplace(device, problem.grid);
     return *slot;
@@ -195,6 +196,7 @@ struct Workspace {
   BlockPool<Device> pool;
   std::tuple<std::optional<Transform<Device, float>>, std::optional<Transform<Device, double>>>
       transforms;
+  Index passes = 0;
   std::array<Staging<Device>, 3> staging;
   Block uploaded_support;
 };

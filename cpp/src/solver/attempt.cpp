@@ -6,11 +6,6 @@ namespace {
 // The error of a transform in single precision, over the norm of what it transforms.
 constexpr double kFastRounding = 1.5e-7;
 
-// The first cut leaves a rim where the loose fit was blurred, which the next ones take off.
-constexpr int kMostTightenings = 3;
-// The last rim goes unless that raises the misfit by more than this factor, which an empty one does
-// not.
-constexpr double kBareMayLeave = 1.05;
 // Tails outside the support are kept only if they leave at most this share of the misfit.
 constexpr double kTailsMustLeave = 0.75;
 
@@ -23,6 +18,21 @@ bool is_exact(const TrustRegion& refinement) {
 }
 
 }  // namespace
+
+const char* Attempt::name() const {
+  if (start == Start::Search) return "search";
+  if (start == Start::Zooming) return "zoom";
+  if (start == Start::Unveiling) return "unveil";
+  if (start == Start::Unfolding) return "unfold";
+  if (approach.steps > 0) return "projections";
+  return start == Start::Schwarz ? "direct" : "start";
+}
+
+double Candidate::misfit() const {
+  if (goal.noisy()) return std::sqrt(excess);
+  return std::fmin(accuracy().misfit() / goal.rounding_misfit,
+                   accuracy().implied_error() / goal.tolerance);
+}
 
 AttemptRun::AttemptRun(const Context& context, const NoiseModel& noise, SpotFinder& finder,
                        Attempt attempt)
@@ -105,40 +115,15 @@ bool AttemptRun::revise() {
     before_trial_.reset();
     return standing.fit.weighted_misfit > most_misfit && begin_anew(before);
   }
-  if (attempt_.tighten) return tighten(x, error_energy);
   if (!noise_.noisy()) return false;
   return try_tails(x, standing.fit) || begin_anew(with_bright_patch(*context_, x, error_energy));
-}
-
-// A loose support leaves the light behind a beamstop free, which refinement alone cannot put right.
-bool AttemptRun::tighten(const Estimate& x, double error_energy) {
-  if (tried_bare_) return false;
-  const bool fits = is_exact(*refinement_) || (noise_.noisy() && !is_above_noise());
-  const std::optional<Estimate> tighter = tightenings_++ < kMostTightenings
-                                              ? tightened(*context_, x, error_energy, true)
-                                              : std::nullopt;
-  if (!tighter) {
-    // A rim of one element still lets the object shift and defocus a little.
-    tried_bare_ = true;
-    return fits && noise_.noisy() &&
-           begin_trial(tightened(*context_, x, error_energy, false), x,
-                       kBareMayLeave * refinement_->standing().fit.weighted_misfit);
-  }
-  if (fits || attempt_.approach.steps == 0) return begin_anew(tighter);
-  attempt_.roles = context_->backend.estimates().fetch(*tighter).roles;
-  refinement_.reset();
-  approach_ = make_projection_run(*context_, noise_, *tighter, attempt_.approach);
-  return true;
 }
 
 bool AttemptRun::try_tails(const Estimate& x, const Fit& fit) {
   if (tried_tails_ || attempt_.roles.empty() || !is_above_noise()) return false;
   tried_tails_ = true;
-  return begin_trial(with_tails(*context_, x), x, kTailsMustLeave * fit.weighted_misfit);
-}
-
-bool AttemptRun::begin_trial(std::optional<Estimate> other, const Estimate& x, double most_misfit) {
-  if (other) before_trial_ = {x, most_misfit};
+  std::optional<Estimate> other = with_tails(*context_, x);
+  if (other) before_trial_ = {x, kTailsMustLeave * fit.weighted_misfit};
   return begin_anew(std::move(other));
 }
 

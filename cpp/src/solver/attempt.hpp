@@ -24,6 +24,7 @@ struct Attempt {
     Unfolding,
     Random,
     RandomRest,  ///< The spot, and a random rest.
+    Search,      ///< A campaign of the search, which is no fit.
   };
 
   Start start = Start::Schwarz;
@@ -38,8 +39,9 @@ struct Attempt {
   bool persistent = false;
   /// The roles that the elements take for the refinement, if not those of the start.
   Flags roles{};
-  bool tighten = false;  ///< The support is a loose guess, to be cut to what the fit shows.
 
+  /// As AttemptRecord::method.
+  [[nodiscard]] const char* name() const;
   /// Whether it begins at the spot alone, so that it is no independent witness of another such.
   [[nodiscard]] bool is_direct() const {
     return start == Start::Schwarz || start == Start::Unveiling ||
@@ -69,6 +71,8 @@ struct Candidate {
   [[nodiscard]] const Fit& fit() const { return standing.fit; }
   [[nodiscard]] Accuracy accuracy() const { return {goal, standing}; }
   [[nodiscard]] bool fits() const { return match == Match::Exact || match == Match::AtNoise; }
+  /// As Result::misfit.
+  [[nodiscard]] double misfit() const;
   /// Whether its wide reference is one that the fit has made, which no mask or caller gave.
   [[nodiscard]] bool has_own_patch() const {
     return estimate.wide_reference && attempt.roles.empty();
@@ -96,10 +100,7 @@ class AttemptRun {
   void begin_refinement(Estimate start);
   /// Refines again if the last refinement has shown how to do better.
   bool revise();
-  bool tighten(const Estimate& x, double error_energy);
   bool try_tails(const Estimate& x, const Fit& fit);
-  /// Refines `other`, and goes back to x unless that leaves at most this weighted misfit.
-  bool begin_trial(std::optional<Estimate> other, const Estimate& x, double most_misfit);
   [[nodiscard]] RefinementGoal goal_for(const Estimate& x) const;
   [[nodiscard]] double absorbed(const TrustRegion& refinement) const;
   [[nodiscard]] double excess(const TrustRegion& refinement) const;
@@ -111,9 +112,7 @@ class AttemptRun {
   Attempt attempt_;
   double expected_rest_ = 0;
   bool persistent_;
-  int tightenings_ = 0;
   bool tried_tails_ = false;
-  bool tried_bare_ = false;
   std::optional<std::pair<Estimate, double>> before_trial_;
   Estimate first_start_;  ///< Kept while the noise is unknown.
   std::unique_ptr<Approach> approach_;

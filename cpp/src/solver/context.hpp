@@ -26,9 +26,10 @@ class Watch {
   }
 
   /// For threads that may not poll.
-  [[nodiscard]] bool has_time() const {
-    return seconds_ == kNoLimit ||
-           std::chrono::duration<double>(Clock::now() - began_).count() < seconds_;
+  [[nodiscard]] bool has_time() const { return seconds_ == kNoLimit || elapsed() < seconds_; }
+
+  [[nodiscard]] double elapsed() const {
+    return std::chrono::duration<double>(Clock::now() - began_).count();
   }
 
  private:

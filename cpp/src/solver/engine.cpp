@@ -3,7 +3,7 @@
 #include <stdexcept>
 #include <utility>
 
-#include "solver/patterns/center.hpp"
+#include "solver/inspect/center.hpp"
 
 namespace fastphase {
 
@@ -36,9 +36,10 @@ void Engine::begin(const Frame& frame, const Options& options, void* stream, Pol
   check_options(options, problem_);
   active_ = &backend(arithmetic_for(options.method));
   stream_ = stream;
+  Watch watch(std::move(poll), options.time_limit);
   const BackendScope scope(*active_, stream_);
   follow_center(*active_, frame.y, frame.valid);
-  solve_ = std::make_unique<Solve>(*active_, problem_, device_, frame, options, std::move(poll));
+  solve_ = std::make_unique<Solve>(*active_, problem_, device_, frame, options, std::move(watch));
 }
 
 void Engine::follow_center(Backend& used, const Array& y, const Array& valid) {

@@ -23,6 +23,7 @@ class Engine {
   void begin(const Frame& frame, const Options& options, void* stream, Poll poll);
   bool step();
   [[nodiscard]] Progress progress() const;
+  const std::vector<AttemptRecord>& attempts() { return current().attempts(); }
   Result finish(const Array& x);
 
   /// The whole loop, with the options' callback.

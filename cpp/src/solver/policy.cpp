@@ -20,34 +20,54 @@ constexpr Index kUnfoldingGrowth = 4;
 
 }  // namespace
 
-Policy::Policy(const Context& context, const NoiseModel& noise, SpotFinder& finder, Attempt given)
+Policy::Policy(const Context& context, const NoiseModel& noise, SpotFinder& finder, Attempt given,
+               const std::function<const Setting&()>& setting)
     : context_(&context),
       noisy_(noise.noisy()),
       finder_(&finder),
       given_(std::move(given)),
       sites_(context, noise, finder),
-      starts_(context, noise, sites_) {}
-
-bool Policy::needs_support() {
-  const Problem& problem = context_->problem;
-  const Options& options = context_->options;
-  const bool guided = given_.given.values || !options.winding.empty() || !problem.reference.empty();
+      starts_(context, noise, sites_) {
+  const Problem& problem = context.problem;
+  const bool guided =
+      given_.given.values || !context.options.winding.empty() || !problem.reference.empty();
   const bool solid = problem.box.rank > 1 && extended_axes(problem.box) == problem.box.rank;
-  if (options.method != Method::Auto || guided || !solid) return false;
-  if (sites_.has_bright_element()) return false;
-  if (sites_.layout() && (problem.support_given || starts_.made() == 0)) return false;
-  // The autocorrelation of a clean, sharp and whole y gives the object's box exactly.
-  return noisy_ || context_->has_gaps() || problem.is_blurred() || !problem.mask.empty();
+  signs_.open = context.options.method == Method::Auto && !guided && solid;
+  signs_.centered = !problem.options.center.empty();
+  signs_.bright_element = signs_.open && sites_.has_bright_element();
+  signs_.marked_reference = sites_.layout().has_value();
+  signs_.support_given = problem.support_given;
+  signs_.exact_box =
+      !noisy_ && !context.has_gaps() && !problem.is_blurred() && problem.mask.empty();
+  signs_.periodic = [setting] { return setting().periodic; };
+  signs_.fills = [setting] { return setting().fills; };
+  signs_.loose = [setting] { return setting().loose; };
+}
+
+// Most frames end at the likeliest spot, and never pay for the signs that later rounds need.
+std::optional<Round> Policy::next_round(Need need) {
+  if (rounds_.empty() && !knows_all_rounds_ && context_->options.method == Method::Auto) {
+    if (!std::exchange(began_, true) && !searches_first(signs_)) return Round::Likeliest;
+    knows_all_rounds_ = true;
+    const std::vector<Round> later = later_rounds(signs_, context_->options.effort);
+    rounds_.assign(later.begin(), later.end());
+  }
+  if (rounds_.empty() || (need == Need::Rivals && rounds_.front() > Round::Rivals))
+    return std::nullopt;
+  const Round round = rounds_.front();
+  rounds_.pop_front();
+  return round;
 }
 
 std::optional<Attempt> Policy::next(Need need) {
   if (need == Need::Nothing) return std::nullopt;
-  if (need == Need::Witness || need == Need::RandomRest) {
-    queue_.clear();
-    round_ = std::max(round_, Round::Starts);
+  const bool independent = need == Need::Witness || need == Need::RandomRest;
+  if (independent) queue_.clear();
+  while (queue_.empty()) {
+    const std::optional<Round> round = next_round(need);
+    if (!round) break;
+    if (!independent || *round >= Round::Starts) plan(*round, need);
   }
-  const Round last = need == Need::Rivals ? Round::Rivals : Round::Starts;
-  while (queue_.empty() && round_ <= last) plan(need);
   if (queue_.empty()) return std::nullopt;
   Attempt attempt = std::move(queue_.front());
   queue_.pop_front();
@@ -56,26 +76,23 @@ std::optional<Attempt> Policy::next(Need need) {
   return attempt;
 }
 
-void Policy::plan(Need need) {
-  if (context_->options.method != Method::Auto) {
-    if (round_ == Round::Given) plan_named_method();
-    round_ = Round::Over;
-    return;
+void Policy::plan(Round round, Need need) {
+  if (context_->options.method != Method::Auto) return plan_named_method();
+  if (round == Round::Search) return queue_.push_back({Attempt::Start::Search, sites_.whole(), {}});
+  if (round == Round::Given) return plan_given();
+  if (round == Round::Likeliest) return plan_likeliest();
+  if (round == Round::Starts) {
+    if (!(need == Need::Witness && plan_zoomed_witness())) {
+      std::optional<Attempt> start = starts_.next(need, !tried_.empty());
+      if (!start) return;
+      queue_.push_back(std::move(*start));
+    }
+    return rounds_.push_front(Round::Starts);
   }
-  if (round_ == Round::Starts) {
-    if (need == Need::Witness && plan_zoomed_witness()) return;
-    std::optional<Attempt> start = starts_.next(need, !tried_.empty());
-    if (start) return queue_.push_back(std::move(*start));
-  } else if (round_ == Round::Given) {
-    plan_given();
-  } else if (round_ == Round::Likeliest) {
-    plan_likeliest();
-  } else if (!sites_.direct_start_can_mislead()) {
-    if (round_ == Round::Rivals) plan_rivals(need);
-    if (round_ == Round::Unfolding) plan_unfolding();
-    if (round_ == Round::Persistence) plan_persistence();
-  }
-  round_ = static_cast<Round>(static_cast<int>(round_) + 1);
+  if (sites_.direct_start_can_mislead()) return;
+  if (round == Round::Rivals) plan_rivals(need);
+  if (round == Round::Unfolding) plan_unfolding();
+  if (round == Round::Persistence) plan_persistence();
 }
 
 // Only the bright patch is in doubt, and random starts on the whole frame seldom solve it.

@@ -4,39 +4,34 @@
 
 #include <deque>
 
+#include "solver/route.hpp"
+#include "solver/search/search.hpp"
 #include "solver/starts.hpp"
 
 namespace fastphase {
 
 class Policy {
  public:
-  /// `given` is a first guess, if it has values.
-  Policy(const Context& context, const NoiseModel& noise, SpotFinder& finder, Attempt given);
+  /// `given` is a first guess, if it has values. `setting` looks at the frame when it is first
+  /// asked.
+  Policy(const Context& context, const NoiseModel& noise, SpotFinder& finder, Attempt given,
+         const std::function<const Setting&()>& setting);
   Policy(const Policy&) = delete;
   Policy& operator=(const Policy&) = delete;
   Policy(Policy&&) = delete;
   Policy& operator=(Policy&&) = delete;
   ~Policy() = default;
 
-  /// Whether nothing is known of where the object lies in its support, and no reference shows it.
-  /// Holes that the autocorrelation suggests count as one until a start from them has been made.
-  bool needs_support();
   /// Nothing, once the candidates so far need nothing that is left to try.
   std::optional<Attempt> next(Need need);
+  /// Puts an attempt before all others.
+  void insist(Attempt attempt) { queue_.push_front(std::move(attempt)); }
   void count_iteration() { starts_.count_iteration(); }
 
  private:
-  enum class Round : std::uint8_t {
-    Given,
-    Likeliest,
-    Rivals,
-    Unfolding,
-    Persistence,
-    Starts,
-    Over
-  };
-
-  void plan(Need need);
+  /// The next round that could meet the need, if any is left.
+  std::optional<Round> next_round(Need need);
+  void plan(Round round, Need need);
   bool plan_zoomed_witness();
   void plan_given();
   void plan_named_method();
@@ -54,7 +49,10 @@ class Policy {
   Attempt given_;
   Sites sites_;
   Starts starts_;
-  Round round_ = Round::Given;
+  Signs signs_;
+  std::deque<Round> rounds_{Round::Given};
+  bool began_ = false;
+  bool knows_all_rounds_ = false;
   std::deque<Attempt> queue_;
   std::vector<Window> tried_;
   std::optional<std::pair<Region, Dims>> latest_site_;

@@ -46,18 +46,25 @@ Result report(const Context& context, const Assessor& assessor, Evidence evidenc
   result.dominance = dominance_of(context, best, placement);
   result.support = support_of(context, best.estimate, placement);
   if (!std::isnan(result.agreement)) {
-    add(average(context, assessor.compared(), context.problem.grid).transfer, result);
+    add(transfer_of(context, assessor.compared()), result);
   }
   return result;
 }
 
-Result report(const Context& context, const NoiseModel& noise, const Surveyed& found,
+Result report(const Context& context, const NoiseModel& noise, const Finding& found,
               std::vector<Index> outliers, const Array& x) {
   Estimates& estimates = context.backend.estimates();
   const Dims& spot = found.x.box.origin;
   const Placement placement{filled(spot.rank, 0), spot};
   estimates.write(context.y, found.x, placement, x);
-  Result result = describe(context, noise, found.fit, found.evidence, std::move(outliers));
+  Fit fit = context.backend.model().evaluate(context.y, found.x, noise.loss(), true);
+  // The mean of several starts is dimmer in its faint fringes than any of them, so the camera that
+  // suits it best is not the true one.
+  fit.background = found.x.background;
+  fit.blur = found.x.blur;
+  Evidence evidence = found.evidence;
+  evidence.residual = relative_residual(fit, context.y);
+  Result result = describe(context, noise, fit, std::move(evidence), std::move(outliers));
   result.winding = context.problem.callers_index(spot);
   result.dominance = estimates.magnitude(found.x, spot) / std::sqrt(estimates.rest_energy(found.x));
   result.support = support_of(context, found.x, placement);

@@ -1,7 +1,6 @@
 #include "solver/sites.hpp"
 
 #include "solver/methods/audition.hpp"
-#include "solver/references/autocorrelation.hpp"
 #include "solver/references/profile_fit.hpp"
 
 namespace fastphase {
@@ -145,13 +144,6 @@ std::vector<Dims> Sites::rival_spots(bool only_better) {
   return spots;
 }
 
-const std::optional<Draft>& Sites::layout() {
-  if (!context_->problem.support_given && !std::exchange(looked_for_holes_, true)) {
-    layout_ = separated_layout(*context_);
-  }
-  return layout_;
-}
-
 const Draft& Sites::fitted_layout() {
   const std::optional<Draft>& declared = layout();
   if (!declared) throw std::logic_error("there is no layout to fit");
@@ -160,8 +152,7 @@ const Draft& Sites::fitted_layout() {
 }
 
 Flags Sites::roles_for(const Region& region, const Dims& spot) const {
-  const Problem& problem = context_->problem;
-  if (!layout_ || !problem.support_given || region.size != layout_->box) return {};
+  if (!layout_ || region.size != layout_->box) return {};
   const Flags& roles = layout_->roles;
   const bool wide = std::count_if(roles.begin(), roles.end(), is_reference) > 1;
   return wide && is_reference(roles[region.size.flatten(spot)]) ? roles : Flags{};

@@ -20,8 +20,8 @@ class Sites {
   /// With `only_better`, those that do clearly better there than the first choice.
   std::vector<Dims> rival_spots(bool only_better);
 
-  /// The caller's reference, the mask's small parts, or the holes that the autocorrelation shows.
-  const std::optional<Draft>& layout();
+  /// The caller's reference, or the mask's small parts.
+  [[nodiscard]] const std::optional<Draft>& layout() const { return layout_; }
   /// That layout with its reference fitted to y.
   const Draft& fitted_layout();
   /// The layout's roles, if the spot is one of several elements of its reference.
@@ -46,7 +46,6 @@ class Sites {
   std::vector<Dims> tight_spots_;
   bool looked_for_tight_ = false;
   std::optional<Region> tight_;
-  bool looked_for_holes_ = false;
   std::optional<Draft> layout_;
   std::optional<Draft> fitted_;
 };

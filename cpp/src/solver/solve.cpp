@@ -8,65 +8,44 @@
 namespace fastphase {
 namespace {
 
-// Where a survey fails, the plain search may still find an object that fills its support, and on a
-// tiny frame it costs next to nothing.
-constexpr Index kSmallFrame = Index{1} << 16U;
-constexpr Index kTinyFrame = Index{1} << 13U;
-// A frame with no line to measure its noise on may be clean if a survey leaves this residual.
-constexpr double kCleanResidual = 0.02;
+// A search whose error is estimated below this needs no further campaign.
+constexpr double kGoodEnough = 0.16;
+// A fit that only lacks a second start to confirm it is worth this many times the budget.
+constexpr double kWitnessWorth = 4;
+
+bool is_trusted(const Evidence& evidence) { return judge(evidence).status <= Status::NoiseLimited; }
 
 }  // namespace
 
-Solve::Search::Search(const Context& context, const NoiseModel& first_noise, const Attempt& given)
+Solve::Fitting::Fitting(Solve& solve, const NoiseModel& first_noise, const Attempt& given)
     : noise(first_noise),
-      finder(context, noise.log_floor()),
-      policy(context, noise, finder, given),
-      assessor(context, noise, finder) {}
+      finder(solve.context_, noise.log_floor()),
+      policy(solve.context_, noise, finder, given,
+             [&solve]() -> const Setting& { return solve.setting(); }),
+      assessor(solve.context_, noise, finder) {}
 
 Solve::Solve(Backend& backend, const Problem& problem, int device, const Frame& frame,
-             Options options, Poll poll)
+             Options options, Watch watch)
     : options_(std::move(options)),
-      context_{backend, problem, options_, {}, {std::move(poll), options_.time_limit}, device},
-      outliers_(problem) {
+      context_{backend, problem, options_, {}, std::move(watch), device},
+      outliers_(problem),
+      first_transform_(backend.transforms()) {
   context_.y = load_frame(backend, problem, frame.y, frame.valid);
   NoiseModel noise(context_);
   // A bad pixel shows at the lags that noise is measured on, so clean data has none.
-  if (noise.noisy() && outliers_.screen(context_)) {
-    context_.y = outliers_.clean(context_);
-    noise = NoiseModel(context_);
-  }
-  search_ = std::make_unique<Search>(context_, noise, read_start(frame.start));
-  begin_next_attempt();
+  if (noise.noisy() && screen()) noise = NoiseModel(context_);
+  begin_fitting(noise, read_start(frame.start));
 }
 
-bool Solve::begin_survey() {
-  if (considered_survey_ || !search_->policy.needs_support()) return false;
-  considered_survey_ = true;
-  if (!Survey::is_useful(context_)) return false;
-  if (!search_->noise.known() && outliers_.screen(context_)) {
-    context_.y = outliers_.clean(context_);
-    search_ = std::make_unique<Search>(context_, NoiseModel(context_), Attempt{});
-  }
-  survey_ = std::make_unique<Survey>(context_);
+bool Solve::screen() {
+  if (!context_.watch.may_go_on() || !outliers_.screen(context_)) return false;
+  context_.y = outliers_.clean(context_);
   return true;
 }
 
-void Solve::end_survey() {
-  const NoiseModel noise = search_->noise;
-  surveyed_ = settle(context_, noise, survey_->conclude());
-  const Index most_pixels =
-      survey_->may_fill_support() || surveyed_->lost_a_part ? kSmallFrame : kTinyFrame;
-  survey_.reset();
-  const Estimate& x = surveyed_->x;
-  const bool doubted = judge(surveyed_->evidence).status > Status::NoiseLimited;
-  if (!noise.noisy() && (noise.known() || surveyed_->evidence.residual < kCleanResidual)) {
-    polishing_ = !doubted && !noise.known();
-    begin_search(
-        noise, {Attempt::Start::Given, {x.box.size, filled(x.box.size.rank, 0)}, x.box.origin, x});
-  } else if (doubted && !surveyed_->evidence.ruled_out &&
-             context_.problem.grid.count() <= most_pixels) {
-    begin_next_attempt();
-  }
+const Setting& Solve::setting() {
+  if (!setting_) setting_.emplace(context_);
+  return *setting_;
 }
 
 Attempt Solve::read_start(const Array& start) {
@@ -83,62 +62,139 @@ Attempt Solve::read_start(const Array& start) {
   return attempt;
 }
 
-void Solve::begin_search(const NoiseModel& noise, const Attempt& given) {
-  search_.reset();
-  search_ = std::make_unique<Search>(context_, noise, given);
+void Solve::begin_fitting(const NoiseModel& noise, const Attempt& given) {
+  fitting_.reset();
+  fitting_ = std::make_unique<Fitting>(*this, noise, given);
   begin_next_attempt();
 }
 
+Need Solve::need() {
+  const Need of_fits = fitting_->assessor.need();
+  if (!found_ || std::exchange(polishes_, false)) return of_fits;
+  const Evidence& evidence = found_->evidence;
+  const bool settled = is_trusted(evidence) && evidence.error <= kGoodEnough;
+  // The caller's number of starts is that of one campaign.
+  return settled || evidence.ruled_out || options_.starts ? Need::Nothing : of_fits;
+}
+
+bool Solve::over_budget() const {
+  if (attempts_.empty() || options_.starts || options_.max_iterations) return false;
+  const Index pixels = context_.problem.grid.count();
+  const auto fitted =
+      static_cast<double>((context_.backend.transforms() - first_transform_) * pixels);
+  return fitted + (search_ ? search_->work() : 0) >
+         budget_for(options_.effort, pixels) * (need_ == Need::Anything ? 1 : kWitnessWorth);
+}
+
 void Solve::begin_next_attempt() {
-  const bool polished = polishing_ && !search_->assessor.empty();
-  const Need need = polished ? Need::Nothing : search_->assessor.need();
-  if (need == Need::Anything && begin_survey()) return;
-  Search& search = *search_;
-  while (std::optional<Attempt> attempt = search.policy.next(need)) {
-    search.run.reset();
-    search.run =
-        std::make_unique<AttemptRun>(context_, search.noise, search.finder, std::move(*attempt));
-    if (search.run->applies()) return;
+  Fitting& fitting = *fitting_;
+  need_ = need();
+  attempt_began_ = context_.watch.elapsed();
+  attempts_first_step_ = progress_.iteration;
+  if (over_budget() && !fitting.assessor.empty()) return;
+  while (std::optional<Attempt> attempt = fitting.policy.next(need_)) {
+    method_ = attempt->name();
+    const bool searches = attempt->start == Attempt::Start::Search;
+    if (found_ && (over_budget() || (!searches && attempt->start != Attempt::Start::Given &&
+                                     is_trusted(found_->evidence))))
+      return;
+    if (searches) return begin_campaign();
+    fitting.run =
+        std::make_unique<AttemptRun>(context_, fitting.noise, fitting.finder, std::move(*attempt));
+    if (fitting.run->applies()) return;
+    fitting.run.reset();
   }
-  search.run.reset();
+}
+
+void Solve::begin_campaign() {
+  if (!search_ && fitting_->assessor.empty() && !fitting_->noise.known() && screen()) {
+    setting_.reset();
+    return begin_fitting(NoiseModel(context_), {});
+  }
+  if (!search_) search_ = std::make_unique<Search>(context_, setting());
+  search_->begin_campaign();
+  searching_ = true;
+}
+
+void Solve::record(const Dims& grid, Index steps, double misfit, const char* ending) {
+  Shape lengths(context_.problem.object_shape.size(), 1);
+  for (int axis = 0; axis < grid.rank; ++axis) lengths[context_.problem.axes[axis]] = grid[axis];
+  attempts_.push_back(
+      {method_, lengths, steps, context_.watch.elapsed() - attempt_began_, misfit, ending});
+}
+
+void Solve::end_campaign(bool cut_short) {
+  searching_ = false;
+  const Dims grid = search_->grid();
+  found_ = search_->conclude();
+  Evidence& evidence = found_->evidence;
+  if (!diagnosis_ && !cut_short) diagnosis_ = diagnose_pattern(context_);
+  if (diagnosis_) {
+    evidence.advice += diagnosis_->advice;
+    evidence.hint += diagnosis_->hint;
+    evidence.ruled_out = diagnosis_->rules_out_trust;
+  }
+  if (evidence.lost_a_part) evidence.hint += hint_at_reference(context_);
+  evidence.symmetric = !cut_short && context_.is_complex() && !is_trusted(evidence) &&
+                       is_symmetric(setting().pattern);
+  const char* ending = evidence.starts_agree() ? "starts agree" : "starts differ";
+  record(grid, search_->steps(), evidence.misfit, cut_short ? "cut short" : ending);
+  // A simulation with no noise can be fitted exactly.
+  polishes_ = setting().periodic && !fitting_->noise.noisy() && !evidence.ruled_out;
+  const Estimate& x = found_->x;
+  if (polishes_) {
+    fitting_->policy.insist(
+        {Attempt::Start::Given, {x.box.size, filled(x.box.size.rank, 0)}, x.box.origin, x});
+  }
+}
+
+bool Solve::end_fit(bool cut_short) {
+  Candidate candidate = fitting_->run->conclude();
+  fitting_->run.reset();
+  const char* fitted = candidate.match == Match::Exact ? "exact" : "at the noise";
+  const char* missed = cut_short ? "cut short" : "above the noise";
+  record(context_.problem.grid, progress_.iteration - attempts_first_step_, candidate.misfit(),
+         candidate.fits() ? fitted : missed);
+  return fitting_->assessor.add(std::move(candidate));
 }
 
 bool Solve::revise_outliers() {
-  Assessor& assessor = search_->assessor;
+  Assessor& assessor = fitting_->assessor;
   const Candidate& best = assessor.best();
   if (!best.finished) return false;
-  const bool unmeasured_noise = !search_->noise.known() && best.match != Match::Exact;
+  const bool unmeasured_noise = !fitting_->noise.known() && best.match != Match::Exact;
   const bool screened = unmeasured_noise && outliers_.screen(context_);
   if (!screened && !outliers_.review(context_, best, assessor.inspection())) return false;
 
   Observation cleaner = outliers_.clean(context_);
-  if (surveyed_) surveyed_->x = convert(context_, surveyed_->x, cleaner);
+  if (found_) found_->x = convert(context_, found_->x, cleaner);
   Attempt given{Attempt::Start::Given, best.attempt.region, best.estimate.box.origin};
-  given.tighten = best.attempt.tighten;
   // What a fit has absorbed of a whole plane stays in the directions that the new gap hides.
   const bool new_gap = context_.y.measured - cleaner.measured >= static_cast<Index>(kSmallestPlane);
   if (!screened && !(new_gap && best.dominance >= kDominant))
     given.given = convert(context_, best.estimate, cleaner);
   context_.y = std::move(cleaner);
-  begin_search(NoiseModel(context_), given);
+  begin_fitting(NoiseModel(context_), given);
   return true;
 }
 
 bool Solve::has_work() {
-  while (survey_ || search_->run) {
-    if (survey_ ? survey_->has_work() : search_->run->has_work()) return true;
-    if (survey_) {
-      end_survey();
-      continue;
+  while (running()) {
+    // A campaign is worth little until it ends, so the budget only keeps the next from beginning.
+    if (searching_ ? search_->has_work() : !over_budget() && fitting_->run->has_work()) return true;
+    bool leads = false;
+    if (searching_) {
+      end_campaign(false);
+    } else {
+      leads = end_fit(over_budget());
     }
-    const bool leads = search_->assessor.add(search_->run->conclude());
-    search_->run.reset();
     if (!context_.watch.may_go_on()) {
-      if (search_->assessor.need() != Need::Nothing) ending_ = Ending::TimeLimit;
+      if (need() != Need::Nothing) ending_ = Ending::TimeLimit;
       return false;
     }
     if (!(leads && revise_outliers())) begin_next_attempt();
   }
+  if (over_budget() && need_ != Need::Nothing) ending_ = Ending::GaveUp;
   return false;
 }
 
@@ -151,41 +207,40 @@ std::optional<Ending> Solve::limit_reached() const {
 }
 
 bool Solve::step() {
-  if (!ending_ && (survey_ || search_->run)) ending_ = limit_reached();
+  if (!ending_ && running()) ending_ = limit_reached();
   if (ending_) return false;
   if (!has_work()) {
     ending_ = ending_.value_or(Ending::Finished);
     return false;
   }
   const Index iteration = progress_.iteration + 1;
-  progress_ = survey_ ? survey_->step() : search_->run->step();
+  progress_ = searching_ ? search_->step() : fitting_->run->step();
   progress_.iteration = iteration;
-  search_->policy.count_iteration();
+  progress_.attempt = static_cast<Index>(attempts_.size());
+  fitting_->policy.count_iteration();
   history_.push_back(progress_.residual);
   return true;
 }
 
 Result Solve::finish(const Array& x) {
-  Assessor& assessor = search_->assessor;
-  if (search_->run) assessor.add(search_->run->conclude());
-  search_->run.reset();
-  if (survey_) surveyed_ = settle(context_, search_->noise, survey_->conclude());
-  survey_.reset();
-  if (assessor.empty() && !surveyed_) throw std::logic_error("the solve made no attempt");
+  if (fitting_->run) end_fit(true);
+  if (searching_) end_campaign(search_->has_work());
+  search_.reset();
+  Assessor& assessor = fitting_->assessor;
+  if (assessor.empty() && !found_) throw std::logic_error("the solve made no attempt");
 
   const Ending ending = ending_.value_or(Ending::Cancelled);
-  std::optional<Evidence> searched;
+  std::optional<Evidence> fitted;
   if (!assessor.empty()) {
-    searched = assessor.evidence(ending);
-    searched->error = std::min(std::hypot(searched->error, outliers_.doubt()), 1.0);
+    fitted = assessor.evidence(ending);
+    fitted->error = std::min(std::hypot(fitted->error, outliers_.doubt()), 1.0);
   }
-  if (surveyed_) surveyed_->evidence.ending = ending;
-  const bool search_wins =
-      searched && (!surveyed_ || assessor.best().match == Match::Exact ||
-                   judge(*searched).status < judge(surveyed_->evidence).status);
-  Result result = search_wins
-                      ? report(context_, assessor, std::move(*searched), outliers_.indices(), x)
-                      : report(context_, search_->noise, *surveyed_, outliers_.indices(), x);
+  if (found_) found_->evidence.ending = ending;
+  const bool fit_wins = fitted && (!found_ || assessor.best().match == Match::Exact ||
+                                   judge(*fitted).status < judge(found_->evidence).status);
+  Result result = fit_wins ? report(context_, assessor, std::move(*fitted), outliers_.indices(), x)
+                           : report(context_, fitting_->noise, *found_, outliers_.indices(), x);
+  result.attempts = std::move(attempts_);
   result.iterations = progress_.iteration;
   result.history = std::move(history_);
   return result;

@@ -1,11 +1,9 @@
 // One frame's solve, one iteration per step(): the policy names an attempt, the attempt gives a
-// candidate, and the assessor says what is still needed. A pattern with no reference and no tight
-// support is surveyed first.
+// candidate, and the assessor says what is still needed. All attempts share one budget.
 #pragma once
 
 #include "solver/defects/outliers.hpp"
 #include "solver/frame.hpp"
-#include "solver/patterns/consensus.hpp"
 #include "solver/policy.hpp"
 
 namespace fastphase {
@@ -14,7 +12,7 @@ class Solve {
  public:
   /// Reads the frame, which is not needed afterwards, and makes the first estimate.
   Solve(Backend& backend, const Problem& problem, int device, const Frame& frame, Options options,
-        Poll poll);
+        Watch watch);
   Solve(const Solve&) = delete;
   Solve& operator=(const Solve&) = delete;
   Solve(Solve&&) = delete;
@@ -24,13 +22,14 @@ class Solve {
   /// Does one iteration. False, with nothing done, once there is none left to do.
   bool step();
   [[nodiscard]] const Progress& progress() const { return progress_; }
+  [[nodiscard]] const std::vector<AttemptRecord>& attempts() const { return attempts_; }
   /// Writes the best object found. Called before step() has returned false, it cancels the rest.
   Result finish(const Array& x);
 
  private:
   /// All that depends on which pixels are left out.
-  struct Search {
-    Search(const Context& context, const NoiseModel& first_noise, const Attempt& given);
+  struct Fitting {
+    Fitting(Solve& solve, const NoiseModel& first_noise, const Attempt& given);
 
     NoiseModel noise;
     SpotFinder finder;
@@ -40,13 +39,21 @@ class Solve {
   };
 
   Attempt read_start(const Array& start);
-  void begin_search(const NoiseModel& noise, const Attempt& given);
-  bool begin_survey();
-  /// Searches on if that could better the survey.
-  void end_survey();
+  const Setting& setting();
+  /// Leaves out the bad pixels that y shows by itself. True if there are any.
+  bool screen();
+  void begin_fitting(const NoiseModel& noise, const Attempt& given);
+  Need need();
   void begin_next_attempt();
-  /// Begins the search again if the best candidate shows other pixels to be bad.
+  void begin_campaign();
+  void end_campaign(bool cut_short);
+  /// True if the attempt's candidate is now the best.
+  bool end_fit(bool cut_short);
+  void record(const Dims& grid, Index steps, double misfit, const char* ending);
+  /// Begins the fitting again if the best candidate shows other pixels to be bad.
   bool revise_outliers();
+  [[nodiscard]] bool running() const { return searching_ || fitting_->run; }
+  [[nodiscard]] bool over_budget() const;
   /// Moves past whatever has ended. False if the solve is over.
   bool has_work();
   [[nodiscard]] std::optional<Ending> limit_reached() const;
@@ -54,11 +61,19 @@ class Solve {
   Options options_;
   Context context_;
   Outliers outliers_;
+  Index first_transform_;
+  std::unique_ptr<Fitting> fitting_;
+  std::optional<Setting> setting_;
   std::unique_ptr<Search> search_;
-  std::unique_ptr<Survey> survey_;
-  std::optional<Surveyed> surveyed_;
-  bool considered_survey_ = false;
-  bool polishing_ = false;  ///< The search only refines what the survey has found.
+  bool searching_ = false;
+  std::optional<Finding> found_;
+  std::optional<Diagnosis> diagnosis_;  ///< Of the pattern that is searched.
+  bool polishes_ = false;               ///< What the search has found is still to be refined.
+  Need need_ = Need::Anything;          ///< That the running attempt is to meet.
+  std::vector<AttemptRecord> attempts_;
+  const char* method_ = "";
+  double attempt_began_ = 0;
+  Index attempts_first_step_ = 0;
   std::optional<Ending> ending_;
   Progress progress_;
   std::vector<double> history_;

@@ -22,8 +22,6 @@ constexpr Index kGrowingRuns = 4;
 constexpr Index kFieldPerBox = 4;
 // However strong the reference seems, a random sample gets this share of the light.
 constexpr double kLeastSampleEnergy = 1e-3;
-// Holes that the autocorrelation suggests get this many starts before the support is left open.
-constexpr Index kSuggestedStarts = 3;
 
 }  // namespace
 
@@ -46,15 +44,10 @@ std::optional<Attempt> Starts::next(Need need, bool after_direct) {
   if (!possible || (wanted ? made_ >= *wanted : spent_ >= allowed)) return std::nullopt;
 
   const Index start = made_++;
-  const bool keeps_layout =
-      problem.support_given || need == Need::Witness || start < kSuggestedStarts;
-  if (need == Need::RandomRest || !sites_->layout() || !keeps_layout) {
-    return plain(need, start, after_direct);
-  }
+  if (need == Need::RandomRest || !sites_->layout()) return plain(need, start, after_direct);
   // A guess that is held anchors HIO, and one that is free forgives a wrong shape.
-  Attempt attempt = from_reference(start, problem.support_given && start % 2 == 1);
+  Attempt attempt = from_reference(start, start % 2 == 1);
   attempt.approach = projections(attempt.region, kFirstGuidedRunSteps, start);
-  attempt.tighten = !problem.support_given;
   return attempt;
 }
 
@@ -93,12 +86,10 @@ Attempt Starts::plain(Need need, Index start, bool after_direct) {
   const bool positive = problem.options.constraint == Constraint::Nonnegative;
   ProjectionPlan& plan = attempt.approach;
   plan = projections(region, positive ? kFirstGuidedRunSteps : kFirstRunSteps, start);
-  plan.shrinkwrap =
-      !in_tight && problem.mask.empty() && (!problem.support_given || sites_->tight());
   // The Schwarz estimate is one start, so it cannot confirm itself. Clean data needs no confirming,
   // and there RAAR may get from it where HIO did not.
   const bool again = start == 2 && !noisy_;
-  if (!plan.shrinkwrap && (start == 0 || again) && !(after_direct && need == Need::Witness)) {
+  if ((start == 0 || again) && !(after_direct && need == Need::Witness)) {
     attempt.start = Attempt::Start::Schwarz;
   }
   if (again) plan.method = Method::Raar;

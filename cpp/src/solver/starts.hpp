@@ -19,7 +19,6 @@ class Starts {
   std::optional<Attempt> next(Need need, bool after_direct);
   /// Iterations count against the budget, once the starts have begun.
   void count_iteration() { spent_ += made_ > 0 ? 1 : 0; }
-  [[nodiscard]] Index made() const { return made_; }
   /// How many steps of projections a frame of this size is worth.
   [[nodiscard]] Index budget() const;
 

@@ -16,6 +16,7 @@ from fastphase._internal.types import (
     Blur,
     Center,
     Constraint,
+    Effort,
     Index,
     Method,
     Noise,
@@ -60,6 +61,7 @@ def retrieve(
     seed: int = 0,
     time_limit: float | None = None,
     blur: Blur = None,
+    effort: Effort = "normal",
 ) -> Result:
     """Recover the object whose far-field intensity is ``y``.
 
@@ -95,6 +97,7 @@ def retrieve(
         time_limit: Seconds, after which the best result so far is judged and returned.
         blur: What blurs ``y``: "pixel" for the pixel's area, a Gaussian's standard deviation in
             pixels, or "fit" to find that.
+        effort: "quick" tries only what is cheap, and "thorough" does not give up early.
 
     Returns:
         The best object found, with a verdict. A solve that fails does not raise.

@@ -16,11 +16,12 @@ from fastphase._internal.engines import GPU_STREAMS, Engines, Geometry
 from fastphase._internal.exchange import Exchange, on_host
 from fastphase._internal.frame import Frame, complex_input, frames_of, lasting, valid_pixels
 from fastphase._internal.options import Settings
-from fastphase._internal.result import Progress, Result, Status, pixel_mask
+from fastphase._internal.result import Attempt, Progress, Result, Status, pixel_mask
 from fastphase._internal.types import (
     Blur,
     Center,
     Constraint,
+    Effort,
     Index,
     Method,
     Noise,
@@ -72,6 +73,7 @@ class Plan:
         seed: int = 0,
         time_limit: float | None = None,
         blur: Blur = None,
+        effort: Effort = "normal",
     ) -> None:
         self._geometry = Geometry.parse(
             arguments.integers("shape", shape),
@@ -214,13 +216,17 @@ class Plan:
     def _run(
         self, engine: "Engine", exchange: Exchange, frame: Frame, stop: threading.Event | None
     ) -> Result:
+        progress = Progress(0, math.nan, "")
         while engine.step() and not (stop is not None and stop.is_set()):
-            if self._callback is not None and _asks_to_stop(self._callback, engine.progress()):
-                break
+            if self._callback is not None:
+                progress = _progress_of(engine, progress)
+                if _asks_to_stop(self._callback, progress):
+                    break
         x = exchange.empty(self.object_shape, self._geometry.dtype)
         fields = engine.finish(x)
         del fields["trusted"]
         fields["status"] = Status(fields["status"])
+        fields["attempts"] = tuple(Attempt(*row) for row in fields["attempts"])
         fields["outliers"] = pixel_mask(self.shape, fields["outliers"])
         fields["support"] = self._engines.support_mask(fields["support"])
         result = Result(x=x, **fields)
@@ -229,9 +235,17 @@ class Plan:
         return dataclasses.replace(result, x=exchange.give(x))
 
 
-def _asks_to_stop(callback: Callback, figures: tuple[int, float, str, int, float]) -> bool:
+def _progress_of(engine: "Engine", last: Progress) -> Progress:
+    figures = engine.progress()
     progress = Progress(*figures[:3])
-    progress.starts, progress.agreement = figures[3:]
+    progress.starts, progress.agreement, ended = figures[3:]
+    progress.attempts = last.attempts
+    if ended != len(last.attempts):
+        progress.attempts = tuple(Attempt(*row) for row in engine.attempts())
+    return progress
+
+
+def _asks_to_stop(callback: Callback, progress: Progress) -> bool:
     try:
         answer = callback(progress)
     except StopIteration:

@@ -22,6 +22,33 @@ class Status(str, enum.Enum):
         return str(self.value)
 
 
+class Attempt(NamedTuple):
+    """One try at a frame.
+
+    Attributes:
+        method: "start", "direct", "zoom", "unveil", "unfold", "projections" or "search".
+        grid: The shape of the largest grid that it worked on.
+        steps: The steps of all its starts together.
+        seconds: How long it took.
+        misfit: As that of a :class:`Result`.
+        ending: "exact", "at the noise", "above the noise", "starts agree", "starts differ" or
+            "cut short".
+    """
+
+    method: str
+    grid: Shape
+    steps: int
+    seconds: float
+    misfit: float
+    ending: str
+
+    def __str__(self) -> str:
+        return (
+            f"{self.method} on {'x'.join(map(str, self.grid))}: {self.steps} steps, "
+            f"{self.seconds:.3g} s, misfit {self.misfit:.3g}, {self.ending}"
+        )
+
+
 class _Step(NamedTuple):
     iteration: int
     residual: float
@@ -34,10 +61,12 @@ class Progress(_Step):
     Attributes:
         starts: How many independent starts the iteration has moved side by side.
         agreement: The correlation between the best of them; NaN for one.
+        attempts: The attempts that have ended so far.
     """
 
     starts: int = 1
     agreement: float = math.nan
+    attempts: tuple[Attempt, ...] = ()
 
 
 def pixel_mask(shape: Shape, flat_indices: Any) -> Mask:
@@ -79,6 +108,7 @@ class Result:
         prtf: The phase-retrieval transfer function, on even shells from 0 to 0.5 cycles an
             element. None unless independent starts were compared.
         resolution: The full period, in elements, at which ``prtf`` first falls below 1/e; or NaN.
+        attempts: A record of each attempt, in order. A result from a file has none.
     """
 
     x: Any
@@ -100,6 +130,7 @@ class Result:
     blur: float = 0.0
     prtf: Array | None = None
     resolution: float = math.nan
+    attempts: tuple[Attempt, ...] = ()
 
     @property
     def trusted(self) -> bool:

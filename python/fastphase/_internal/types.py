@@ -16,4 +16,5 @@ Blur: TypeAlias = Literal["pixel", "fit"] | float | None
 Constraint: TypeAlias = Literal["real", "nonnegative"] | None
 Precision: TypeAlias = Literal["double", "single"]
 Method: TypeAlias = Literal["auto", "trust-region", "er", "hio", "raar", "wirtinger"]
+Effort: TypeAlias = Literal["quick", "normal", "thorough"]
 Noise: TypeAlias = Literal["auto", "none", "gaussian", "poisson"]

@@ -52,6 +52,10 @@ class Report:
         self._lines.append((label, text))
         self._fields.update(fields)
 
+    def add_fields(self, **fields: Any) -> None:
+        """For programs alone."""
+        self._fields.update(fields)
+
     def warn(self, text: str) -> None:
         self.add("warning", text, warnings=[*self._fields.get("warnings", []), text])
 
@@ -129,6 +133,12 @@ def _strict(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_strict(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def aside(line: str) -> None:
+    """Prints above any progress bar, and apart from the summary."""
+    clear = "\r\x1b[K" if sys.stderr.isatty() else ""
+    print(clear + printable(line), file=sys.stderr, flush=True)
 
 
 @contextmanager

@@ -16,12 +16,12 @@ from typing import Any
 
 import numpy as np
 
-from fastphase import Plan, Progress, Result, distributed, plot
+from fastphase import Attempt, Plan, Progress, Result, distributed, plot
 from fastphase._internal.options import option_table
 from fastphase._internal.types import Array
 from fastphase.cli import _apertures, _frames, _stack, _values
 from fastphase.cli._frames import Frames
-from fastphase.cli._report import Exit, Report, metres_text, progress, size_text
+from fastphase.cli._report import Exit, Report, aside, metres_text, progress, size_text
 from fastphase.io._results import write_results
 
 _PLAN_OPTIONS = (
@@ -75,6 +75,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--threads", type=int, metavar="N", help="default: the CPUs this process may use")
     add("--device", default="cpu", help="cpu (default), cuda or cuda:1")
     add("--verify", action="store_true", help="check each result with the numpy reference")
+    add("--verbose", action="store_true", help="print each attempt as it ends")
 
     stacks = _stack.add_arguments(parser)
     stacks.add_argument("--warm-start", action="store_true", help="start each frame from the last")
@@ -125,11 +126,12 @@ def run(options: argparse.Namespace) -> Report:
             write_results(options.output, results, count, settings, options.overwrite, sides)
 
         if options.stack:
-            solve_from = functools.partial(_solve_many, frames, options, plan_options)
+            solve_from = functools.partial(_told_of_many, frames, options, plan_options)
             result = _stack.solve(frames, options, settings, report, solve_from, write)
         else:
             result = _solve_one(first, frames, options, plan_options)
             report.add_verdict(result)
+            report.add_fields(attempts=[attempt._asdict() for attempt in result.attempts])
             report.code = Exit.OK if result.converged else Exit.NOT_CONVERGED
             if options.output:
                 write(iter([result]), None)
@@ -164,6 +166,15 @@ def run(options: argparse.Namespace) -> Report:
     return report
 
 
+def _told_of_many(
+    frames: Frames, options: argparse.Namespace, plan_options: dict[str, Any], first: int
+) -> Iterator[Result]:
+    for index, result in enumerate(_solve_many(frames, options, plan_options, first), first):
+        for number, attempt in enumerate(result.attempts if options.verbose else (), 1):
+            aside(f"frame {index}, attempt {number}: {attempt}")
+        yield result
+
+
 def _solve_many(
     frames: Frames, options: argparse.Namespace, plan_options: dict[str, Any], first: int
 ) -> Iterator[Result]:
@@ -182,12 +193,22 @@ def _solve_one(
     y: Array, frames: Frames, options: argparse.Namespace, plan_options: dict[str, Any]
 ) -> Result:
     start = _values.array(options.start, y.ndim) if options.start else None
+    told = 0
+
+    def tell(attempts: tuple[Attempt, ...]) -> None:
+        nonlocal told
+        for number, attempt in enumerate(attempts[told:] if options.verbose else (), told + 1):
+            aside(f"attempt {number}: {attempt}")
+        told = len(attempts)
+
     with progress("iterations") as advance:
 
         def show(now: Progress) -> None:
-            starts = f" of {now.starts} starts, agreement {now.agreement:.3f}" * (now.starts > 1)
-            advance(f"{now.stage}{starts}, residual {now.residual:.2g}")
+            tell(now.attempts)
+            starts = f" of {now.starts} starts" * (now.starts > 1)
+            advance(f"attempt {told + 1}, {now.stage}{starts}, residual {now.residual:.2g}")
 
-        return Plan(frames.shape, frames.support, callback=show, **plan_options).retrieve(
-            y, start=start
-        )
+        plan = Plan(frames.shape, frames.support, callback=show, **plan_options)
+        result = plan.retrieve(y, start=start)
+        tell(result.attempts)
+    return result

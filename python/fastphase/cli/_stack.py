@@ -1,6 +1,7 @@
 """Solves a stack in bounded memory, resuming where an earlier run stopped."""
 
 import argparse
+import itertools
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
@@ -16,7 +17,19 @@ from fastphase.io._journal import Journal
 _CONNECT_SECONDS = 15
 _FAILURES_SHOWN = 3
 # The first journals knew none of these, and still resume if they are not used.
-_LATER_SETTINGS = ("blur", "starts", "seed", "time_limit", "reference", "sum", "amplitudes")
+_LATER_SETTINGS = (
+    "blur",
+    "starts",
+    "seed",
+    "time_limit",
+    "reference",
+    "sum",
+    "amplitudes",
+    "channel",
+    "flatten",
+    "curvature",
+    "propagation",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
@@ -104,7 +117,9 @@ def _job(settings: dict[str, Any]) -> dict[str, Any]:
     job = {
         name: value
         for name, value in settings.items()
-        if name != "threads" and (value or name not in _LATER_SETTINGS)
+        if name != "threads"
+        and (value or name not in _LATER_SETTINGS)
+        and (name, value) != ("effort", "normal")
     }
     for name in ("input", "support", "valid", "invalid", "dark", "reference", "empty"):
         text = job.get(name)
@@ -130,12 +145,22 @@ def cluster(address: str) -> Iterator[Any]:
             ) from None
 
 
+def _runs(numbers: list[int]) -> str:
+    """Like "3, 7-12"."""
+    groups = itertools.groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
+    runs = [[number for _, number in group] for _, group in groups]
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+
+
 def _summarize(results: Iterator[Result], report: Report) -> None:
     counts: Counter[str] = Counter()
     failed: list[int] = []
+    untrusted: list[int] = []
     reasons: list[str] = []
     for index, result in enumerate(results):
         counts[str(result.status)] += 1
+        if not result.trusted:
+            untrusted.append(index)
         if result.status is Status.FAILED:
             failed.append(index)
             if len(reasons) < _FAILURES_SHOWN:
@@ -147,6 +172,9 @@ def _summarize(results: Iterator[Result], report: Report) -> None:
         failed_frames=failed,
         converged=not failed,
     )
+    report.add_fields(untrusted_frames=untrusted)
+    if untrusted:
+        report.add("doubt", f"not trusted: frame(s) {_runs(untrusted)}")
     for reason in reasons:
         report.add("failed", reason)
     if failed:

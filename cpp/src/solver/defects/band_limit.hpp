@@ -4,7 +4,7 @@
 
 #include <complex>
 
-#include "solver/defects/pixel_grid.hpp"
+#include "solver/host/pixel_grid.hpp"
 
 namespace fastphase {
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "solver/attempt.hpp"
-#include "solver/defects/pixel_grid.hpp"
+#include "solver/host/pixel_grid.hpp"
 
 namespace fastphase {
 

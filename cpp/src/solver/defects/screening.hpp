@@ -3,7 +3,7 @@
 #pragma once
 
 #include "solver/context.hpp"
-#include "solver/defects/pixel_grid.hpp"
+#include "solver/host/pixel_grid.hpp"
 
 namespace fastphase {
 

@@ -21,7 +21,6 @@ struct ProjectionPlan {
   Dims field{};  ///< How far the field of projections extends.
   /// Refinement follows, so the run may stop early, and ends in steps that settle it.
   bool leads_on = true;
-  bool shrinkwrap = false;
 };
 
 /// ER, HIO or RAAR.

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "core/math.hpp"
-#include "solver/taps.hpp"
+#include "solver/host/taps.hpp"
 
 namespace fastphase {
 namespace {

@@ -21,16 +21,6 @@ constexpr double kNearNoise = 25;
 // A held reference takes up its true strength over this share a step, slowly enough to anchor HIO.
 constexpr double kGainFollowing = 0.05;
 
-constexpr Index kShrinkInterval = 20;
-constexpr double kAutocorrelationShare = 0.04;
-// The blur narrows as the object sharpens. The last support is generous, so that refinement can
-// find what is faint.
-constexpr double kFirstBlur = 3;
-constexpr double kLastBlur = 1;
-constexpr double kShrinkShare = 0.15;
-constexpr double kLastShrinkShare = 0.04;
-constexpr double kLastShrinkFrom = 0.9;
-
 // No background is above y's least value by more than this many deviations of the noise there.
 constexpr double kDarkestDeviations = 3;
 
@@ -51,7 +41,6 @@ class ProjectionRun final : public Approach {
       highest_background_ = least + (kDarkestDeviations * noise.deviation_at(least));
       evaluate();
     }
-    if (plan.shrinkwrap) shrink_support(0, kAutocorrelationShare);
   }
 
   [[nodiscard]] bool done() const override { return taken_ >= plan_.steps; }
@@ -71,9 +60,7 @@ class ProjectionRun final : public Approach {
       estimate_ = field_.estimate;
     }
     const Fit fit = evaluate();
-    if (plan_.shrinkwrap) {
-      follow_object();
-    } else if (plan_.leads_on && !closing && is_near(fit)) {
+    if (plan_.leads_on && !closing && is_near(fit)) {
       plan_.steps = taken_ + (noise_.noisy() ? closing_steps_ : 0);
     }
     return relative_residual(fit, context_->y);
@@ -109,18 +96,6 @@ class ProjectionRun final : public Approach {
     if (taken_ == kFirstSteps) first_misfit_ = misfit;
     const double in_noise = std::min(kBreakthrough * first_misfit_, kNearNoise * noise_.scale());
     return misfit < std::max(kNearMisfit * signal, noise_.noisy() ? in_noise : 0);
-  }
-
-  void follow_object() {
-    if (taken_ % kShrinkInterval != 0 || taken_ == kShrinkInterval) return;
-    const double progress = static_cast<double>(taken_) / static_cast<double>(plan_.steps);
-    shrink_support(kFirstBlur + (progress * (kLastBlur - kFirstBlur)),
-                   progress < kLastShrinkFrom ? kShrinkShare : kLastShrinkShare);
-  }
-
-  void shrink_support(double blur, double share) {
-    field_ =
-        context_->backend.projections().shrink_support(context_->y, std::move(field_), blur, share);
   }
 
   const Context* context_;

@@ -1,9 +1,9 @@
 #include "core/math.hpp"
 #include "solver/frame.hpp"
+#include "solver/host/arrays.hpp"
 #include "solver/methods/approach.hpp"
 #include "solver/methods/bright_patch.hpp"
 #include "solver/starts.hpp"
-#include "solver/taps.hpp"
 
 namespace fastphase {
 namespace {

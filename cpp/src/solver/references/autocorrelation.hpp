@@ -5,9 +5,6 @@
 
 namespace fastphase {
 
-/// The windows and holes of a hologram whose cross-correlations lie apart, in a loose layout.
-std::optional<Draft> separated_layout(const Context& context);
-
 /// About how far a reference extends along each axis, if it outweighs the sample and is wider than
 /// an element.
 std::optional<Dims> reference_extent(const Context& context);

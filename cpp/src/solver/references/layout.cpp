@@ -23,13 +23,6 @@ constexpr double kSampleOverNoise = 10;
 // A reference reaches the frame's edge if its brightest element holds this share of it.
 constexpr double kNarrowShare = 0.5;
 
-// An element stays in a tightened support if it has this many times the noise's energy, and this
-// share of the support's mean.
-constexpr double kKeptOverNoise = 6;
-constexpr double kKeptOfMean = 4e-3;
-// Three of nine neighbours.
-constexpr double kBesideBright = 0.3;
-
 Draft callers_layout(const Problem& problem) {
   const Dims& box = problem.box;
   Draft draft{box, problem.mask.empty() ? Flags(box.count(), kSample) : problem.mask,
@@ -83,8 +76,6 @@ bool may_have_patch(const Context& context, const Estimate& x) {
   return energy > kBrightNeighbors * rest;
 }
 
-}  // namespace
-
 std::optional<Draft> layout_of_parts(const Dims& box, const Flags& set) {
   const std::vector<Part> parts = connected_parts(box, set);
   Draft draft{box, Flags(box.count()), std::vector<std::complex<double>>(box.count())};
@@ -101,6 +92,8 @@ std::optional<Draft> layout_of_parts(const Dims& box, const Flags& set) {
   if (small_parts == 0 || small_parts > kMostSmallParts) return std::nullopt;
   return draft;
 }
+
+}  // namespace
 
 std::optional<Draft> declared_layout(const Problem& problem) {
   if (!problem.reference.empty()) return callers_layout(problem);
@@ -197,36 +190,6 @@ std::optional<Estimate> with_tails(const Context& context, const Estimate& x) {
   }
   const bool has_room = std::count(roles.begin(), roles.end(), kFittedReference) > 0;
   return has_room ? std::optional(recast(context, x, roles)) : std::nullopt;
-}
-
-std::optional<Estimate> tightened(const Context& context, const Estimate& x, double noise,
-                                  bool with_rim) {
-  const Draft draft = context.backend.estimates().fetch(x);
-  const std::vector<double> energies = energies_of(draft);
-  const double total = std::accumulate(energies.begin(), energies.end(), 0.0);
-  const double bar =
-      std::max(kKeptOverNoise * noise, kKeptOfMean * total) / static_cast<double>(x.free_elements);
-  Flags kept(energies.size());
-  std::transform(energies.begin(), energies.end(), kept.begin(),
-                 [bar](double energy) { return energy > bar; });
-  kept = without_holes(draft.box, kept);
-  // Specks of noise go, and a faint element at a rim comes back beside a bright one.
-  Flags roles(kept.size());
-  std::vector<double> shown(kept.size());
-  for (const Part& part : connected_parts(draft.box, kept)) {
-    double energy = 0;
-    for (const Index i : part.elements) energy += energies[i];
-    if (energy < kPatchContrast * bar * static_cast<double>(part.size())) continue;
-    for (const Index i : part.elements) shown[i] = 1;
-  }
-  const std::vector<double> near = box_blur(draft.box, shown, 1);
-  for (std::size_t i = 0; i < roles.size(); ++i) {
-    roles[i] = shown[i] > 0 || (with_rim && near[i] > kBesideBright) ? draft.roles[i]
-                                                                     : std::uint8_t{kOutside};
-  }
-  const auto has = [&](Role role) { return std::count(roles.begin(), roles.end(), role) > 0; };
-  if (roles == draft.roles || !has(kSample) || !has(kFittedReference)) return std::nullopt;
-  return recast(context, x, roles);
 }
 
 }  // namespace fastphase

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "solver/context.hpp"
-#include "solver/references/shapes.hpp"
+#include "solver/host/shapes.hpp"
 
 namespace fastphase {
 
@@ -10,9 +10,6 @@ inline bool is_reference(std::uint8_t role) { return role > kSample; }
 
 /// The caller's reference, or else the mask's small separate parts with flat values.
 std::optional<Draft> declared_layout(const Problem& problem);
-
-/// The small separate parts of a set as a flat reference, and the others as the sample.
-std::optional<Draft> layout_of_parts(const Dims& box, const Flags& set);
 
 /// Anchored at the brightest of the held elements or, with none, of the reference.
 Estimate assemble(const Context& context, Draft draft);
@@ -30,10 +27,5 @@ std::optional<Estimate> with_bright_patch(const Context& context, const Estimate
 /// x with room for the ringing of a narrow reference that lies off the grid. The frame's edge cuts
 /// off its spectrum, so it has faint tails along each axis, beyond any mask.
 std::optional<Estimate> with_tails(const Context& context, const Estimate& x);
-
-/// x in the support that it shows above an error of energy `noise`, if that is another. `with_rim`
-/// spares the faint elements beside bright ones.
-std::optional<Estimate> tightened(const Context& context, const Estimate& x, double noise,
-                                  bool with_rim);
 
 }  // namespace fastphase

@@ -181,7 +181,6 @@ Need Assessor::need() {
 
 Evidence Assessor::evidence(Ending ending) {
   const Candidate& fit = best();
-  const Accuracy accuracy = fit.accuracy();
   const double unknowns = context_->unknowns(fit.estimate);
   const auto weak = static_cast<double>(fit.standing.weakness.directions);
   Evidence evidence;
@@ -190,9 +189,7 @@ Evidence Assessor::evidence(Ending ending) {
   evidence.noisy = fit.goal.noisy();
   evidence.noise_known = fit.noise.known();
   evidence.residual = relative_residual(fit.fit(), context_->y);
-  evidence.misfit = evidence.noisy ? std::sqrt(fit.excess)
-                                   : std::fmin(accuracy.misfit() / fit.goal.rounding_misfit,
-                                               accuracy.implied_error() / fit.goal.tolerance);
+  evidence.misfit = fit.misfit();
   evidence.better_than_noise = evidence.noisy && fit.excess < fit.noise.least_excess();
   evidence.structured = fit.match == Match::Structured;
   evidence.dominance = fit.dominance;

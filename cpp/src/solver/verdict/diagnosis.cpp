@@ -1,8 +1,8 @@
 #include "solver/verdict/diagnosis.hpp"
 
 #include "core/math.hpp"
-#include "solver/defects/pixel_grid.hpp"
 #include "solver/frame.hpp"
+#include "solver/host/pixel_grid.hpp"
 #include "solver/references/autocorrelation.hpp"
 #include "solver/verdict/error_estimate.hpp"
 #include "solver/verdict/inspection.hpp"
@@ -285,8 +285,8 @@ Diagnosis diagnose(const Context& context, SpotFinder& finder, const Candidate& 
     diagnosis.explains_misfit = diagnosis.rules_out_trust = true;
   }
   const bool plain = linear && !fit.estimate.wide_reference && fit.fits();
-  if (!plain && !fit.attempt.tighten) diagnosis.hint = hint_at_reference(context);
-  if (!fit.fits() && !diagnosis.rules_out_trust &&
+  if (!plain) diagnosis.hint = hint_at_reference(context);
+  if (fit.finished && !fit.fits() && !diagnosis.rules_out_trust &&
       !(diagnosis.explains_misfit && diagnosis.error > 0)) {
     look_at_extent(context, finder, fit, diagnosis);
   }

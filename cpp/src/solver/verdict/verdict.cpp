@@ -15,19 +15,40 @@ constexpr double kLargestWitnessedError = 0.25;
 constexpr double kBrightEnough = 2;
 // A mean of starts is no best fit, and may leave this many times the noise on perfect data.
 constexpr double kClearlyAboveNoise = 2;
+// A residual above this is no fit to speak of, even if it is the noise's.
+constexpr double kLargestFittingResidual = 0.5;
+
+bool limited_by_noise(const Evidence& evidence) {
+  return evidence.noisy && evidence.noise_known && evidence.misfit <= kClearlyAboveNoise;
+}
+
+std::string advice_on_search(const Evidence& evidence) {
+  if (evidence.lost_a_part) {
+    return "y shows more of the object, away from the part that was found; give a mask that holds "
+           "all of it. ";
+  }
+  if (evidence.symmetric) {
+    return "y is symmetric about its centre, so the object may be real; try "
+           "constraint=\"nonnegative\". ";
+  }
+  return "";
+}
 
 std::string cause_of_ending(Ending ending) {
+  if (ending == Ending::GaveUp)
+    return "The solve gave up; effort=\"thorough\" goes on for longer. ";
   if (ending == Ending::Cancelled) return "The callback stopped the solve. ";
   if (ending == Ending::IterationLimit) return "The iteration limit was reached; raise max_iter. ";
   return ending == Ending::TimeLimit ? "The time limit was reached; raise time_limit. " : "";
 }
 
 std::string advice_on_failure(const Evidence& evidence) {
-  if (evidence.ending != Ending::Finished || !evidence.advice.empty() || !evidence.hint.empty())
-    return "";
-  if (evidence.surveyed) {
-    return "Check that y holds intensities, and that its beamstop, gaps and saturated pixels are "
-           "marked; background or blur may help. ";
+  if (evidence.cut_short() || !evidence.advice.empty() || !evidence.hint.empty()) return "";
+  if (evidence.searched) {
+    if (evidence.lost_a_part || evidence.symmetric) return "";
+    return "y itself shows no cause. Check that it is one object's intensity, and that its "
+           "beamstop "
+           "and gaps are marked. ";
   }
   std::string advice = "Check that the support holds the whole object, and little else. ";
   if (!evidence.noise_known) {
@@ -58,8 +79,9 @@ std::string cause_of_uncertainty(const Evidence& evidence) {
     return "Around an inner bright element the object overlaps its twin; move the element towards "
            "a corner, or measure more precisely. ";
   }
-  return evidence.noisy ? "The noise is too strong; collect more light. "
-                        : "Rounding limits it; use double precision, for y as well. ";
+  if (limited_by_noise(evidence)) return "The noise is too strong; collect more light. ";
+  if (evidence.noisy || evidence.model_error) return "";
+  return "Rounding limits it; use double precision, for y as well. ";
 }
 
 std::string note_on_outliers(const Evidence& evidence) {
@@ -70,16 +92,12 @@ std::string note_on_outliers(const Evidence& evidence) {
          place + ", were left out. ";
 }
 
-Verdict ambiguous(const std::string& reason) {
-  return {Status::Ambiguous, "The result fits y, but " + reason};
-}
-
 Verdict judge_misfit(const Evidence& evidence) {
-  if (evidence.structured && !evidence.ruled_out && evidence.ending == Ending::Finished) {
+  if (evidence.structured && !evidence.ruled_out && !evidence.cut_short()) {
     return {Status::Ambiguous,
             "The residual is about as large as the noise, but has structure left in it. Other "
-            "objects fit as well or better, and fine detail may be wrong. A bright reference or "
-            "more light would help. "};
+            "objects fit as well or better, and fine detail may be wrong. A bright reference would "
+            "help. "};
   }
   const std::string noise = evidence.noisy && evidence.noise_known && !evidence.fits
                                 ? ", " + to_text(evidence.misfit) + " times the noise"
@@ -89,10 +107,24 @@ Verdict judge_misfit(const Evidence& evidence) {
                               advice_on_failure(evidence)};
 }
 
+std::string on_disagreement(const Evidence& evidence) {
+  if (!evidence.spread) return "no second start has confirmed it; allow more starts. ";
+  const std::string finding = "independent starts do not agree: their correlation is " +
+                              to_text(evidence.agreement()) + ". ";
+  if (evidence.cut_short() || evidence.symmetric || !evidence.advice.empty()) return finding;
+  return finding + "A tighter support or a reference would help. ";
+}
+
 std::optional<Verdict> find_ambiguity(const Evidence& evidence) {
+  const auto ambiguous = [&](const std::string& reason) -> Verdict {
+    if (evidence.residual <= kLargestFittingResidual)
+      return {Status::Ambiguous, "The result fits y, but " + reason};
+    return {Status::Ambiguous,
+            "The result leaves a residual of " + to_text(evidence.residual) + ", and " + reason};
+  };
   if (evidence.one_dimensional) {
     return ambiguous(
-        "in one dimension many objects do. Unless winding or a start was given, this is the "
+        "in one dimension many objects fit alike. Unless winding or a start was given, this is the "
         "minimum-phase one, which is right only if the bright element is at an end. ");
   }
   if (evidence.too_few_pixels) {
@@ -107,21 +139,16 @@ std::optional<Verdict> find_ambiguity(const Evidence& evidence) {
         "latter, give noise_level. ");
   }
   if (evidence.needs_witness && !evidence.starts_agree()) {
-    return ambiguous("with no dominant reference a wrong object can too, and " +
-                     (evidence.spread
-                          ? "independent starts do not agree: their correlation is " +
-                                to_text(evidence.agreement()) +
-                                ". More light, a tighter support or a reference would help. "
-                          : std::string("no second start has confirmed it; allow more starts. ")));
+    return ambiguous("no dominant reference vouches for it, and " + on_disagreement(evidence));
   }
   const bool rough = evidence.noisy || evidence.model_error;
   double allowed = rough ? kLargestNoisyError : kLargestExactError;
   // A search that was cut short has not shown that its misfit would last.
-  const bool unproven = evidence.model_error && evidence.ending != Ending::Finished;
+  const bool unproven = evidence.model_error && evidence.cut_short();
   if ((evidence.needs_witness && evidence.fits) || unproven) allowed = kLargestWitnessedError;
   if (!(evidence.error <= std::max(allowed, evidence.tolerance))) {
-    return ambiguous("so do objects that differ from it by about " + to_text(evidence.error) +
-                     ". " + cause_of_uncertainty(evidence));
+    return ambiguous("objects that differ from it by about " + to_text(evidence.error) +
+                     " fit as well. " + cause_of_uncertainty(evidence));
   }
   if (!rough && evidence.can_shift) {
     return ambiguous(
@@ -132,14 +159,15 @@ std::optional<Verdict> find_ambiguity(const Evidence& evidence) {
 }
 
 Verdict judge_fit(const Evidence& evidence) {
-  if (evidence.ruled_out || !(evidence.fits || evidence.model_error)) return judge_misfit(evidence);
+  if (evidence.ruled_out || evidence.lost_a_part || !(evidence.fits || evidence.model_error))
+    return judge_misfit(evidence);
   if (const std::optional<Verdict> doubt = find_ambiguity(evidence)) return *doubt;
   const std::string error = "The error of the rest is about " + to_text(evidence.error) + ". ";
   if (!evidence.noisy && !evidence.model_error)
     return {Status::Exact, "The fit is exact. " + error};
 
   std::string message = "The fit is at the noise level. ";
-  if (evidence.surveyed && !(evidence.misfit > kClearlyAboveNoise)) {
+  if (evidence.searched && !(evidence.misfit > kClearlyAboveNoise)) {
     message = "The fit is limited by the measurement. ";
   } else if (evidence.model_error) {
     message = "The fit is limited by what the model leaves out: the residual is " +
@@ -165,9 +193,12 @@ bool Evidence::starts_agree() const { return agreement() >= kLeastAgreement; }
 
 Verdict judge(const Evidence& evidence) {
   Verdict verdict = judge_fit(evidence);
-  if (verdict.status > Status::NoiseLimited) verdict.message += evidence.hint;
+  if (verdict.status > Status::NoiseLimited)
+    verdict.message += advice_on_search(evidence) + evidence.hint;
   verdict.message += evidence.advice + note_on_outliers(evidence);
-  if (verdict.status != Status::Exact) verdict.message += cause_of_ending(evidence.ending);
+  const bool matters =
+      verdict.status > (evidence.cut_short() ? Status::Exact : Status::NoiseLimited);
+  if (matters) verdict.message += cause_of_ending(evidence.ending);
   verdict.message.pop_back();
   return verdict;
 }

@@ -5,7 +5,13 @@
 
 namespace fastphase {
 
-enum class Ending : std::uint8_t { Finished, IterationLimit, TimeLimit, Cancelled };
+enum class Ending : std::uint8_t {
+  Finished,
+  GaveUp,  ///< The budget is spent.
+  IterationLimit,
+  TimeLimit,
+  Cancelled,
+};
 
 /// Wrong reconstructions of a smooth object share its outline, and so correlate up to about 0.9.
 constexpr double kLeastAgreement = 0.95;
@@ -23,8 +29,10 @@ struct Evidence {
   double residual = 1;
   double dominance = 0;
   bool needs_witness = false;
-  bool surveyed = false;         ///< It is the mean of starts that found their own support.
+  bool searched = false;         ///< It is the mean of starts that found their own support.
   std::optional<double> spread;  ///< The distance between independent starts, over the rest's norm.
+  bool lost_a_part = false;      ///< y shows more of the object, away from what was found.
+  bool symmetric = false;        ///< y is its own mirror image, and no constraint was given.
   bool one_dimensional = false;
   bool can_shift = false;
   bool too_few_pixels = false;
@@ -38,6 +46,8 @@ struct Evidence {
   Index outliers = 0;
   Ending ending = Ending::Finished;
 
+  /// Whether a limit of the caller's ended the solve.
+  [[nodiscard]] bool cut_short() const { return ending > Ending::GaveUp; }
   /// The correlation between the starts; NaN if there is only one.
   [[nodiscard]] double agreement() const;
   [[nodiscard]] bool starts_agree() const;

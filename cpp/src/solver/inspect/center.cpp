@@ -1,7 +1,7 @@
-#include "solver/patterns/center.hpp"
+#include "solver/inspect/center.hpp"
 
 #include "core/math.hpp"
-#include "solver/defects/pixel_grid.hpp"
+#include "solver/host/pixel_grid.hpp"
 
 namespace fastphase {
 namespace {

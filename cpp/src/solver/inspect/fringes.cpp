@@ -1,6 +1,6 @@
-#include "solver/patterns/fringes.hpp"
+#include "solver/inspect/fringes.hpp"
 
-#include "solver/defects/pixel_grid.hpp"
+#include "solver/host/pixel_grid.hpp"
 
 namespace fastphase {
 namespace {
@@ -12,12 +12,12 @@ constexpr double kCrossing = 1.5;
 constexpr double kStepsPerExtent = 1.8;
 // Noise that is not white can pass it too, but not for this many steps in a row.
 constexpr std::size_t kLastingSteps = 3;
-constexpr Index kMostPixels = Index{1} << 18U;
+constexpr Index kMostPixels = Index{1} << 16U;
 
 /// The amplitudes on a spread of lines along an axis.
 class Lines {
  public:
-  Lines(const Dims& shape, int axis, const std::vector<double>& y) : length_(shape[axis]) {
+  Lines(const Dims& shape, int axis, const std::vector<float>& y) : length_(shape[axis]) {
     const Index stride = PixelGrid(shape).stride(axis);
     const Index all = shape.count() / length_;
     const Index taken = std::clamp(kMostPixels / length_, Index{1}, all);
@@ -94,7 +94,7 @@ double crossing_step(const Lines& lines, Index length) {
 
 }  // namespace
 
-PerAxis object_extent(const Dims& grid, const std::vector<double>& y) {
+PerAxis object_extent(const Dims& grid, const std::vector<float>& y) {
   PerAxis extent{};
   for (int axis = 0; axis < grid.rank; ++axis) {
     extent[axis] = static_cast<double>(grid[axis]) /

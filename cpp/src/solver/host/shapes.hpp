@@ -1,4 +1,4 @@
-// Connected parts of a set of elements, and blurs, on the host.
+// Connected parts of a set of elements, on the host.
 #pragma once
 
 #include <vector>
@@ -20,11 +20,5 @@ struct Part {
 
 /// The parts of the non-zero elements, joined across faces. The largest comes first.
 std::vector<Part> connected_parts(const Dims& box, const Flags& set);
-
-/// The mean over a cube of this reach, with zeros beyond the box.
-std::vector<double> box_blur(const Dims& box, std::vector<double> values, Index reach);
-
-/// With every hole filled that does not open to the box's sides.
-Flags without_holes(const Dims& box, const Flags& set);
 
 }  // namespace fastphase

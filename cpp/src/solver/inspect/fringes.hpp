@@ -12,6 +12,6 @@ using PerAxis = std::array<double, kMaxRank>;
 
 /// Along each axis, about 0.9 to 1.7 times the object's extent in elements: the more, the sharper
 /// its edges. `y` is NaN where unmeasured.
-PerAxis object_extent(const Dims& grid, const std::vector<double>& y);
+PerAxis object_extent(const Dims& grid, const std::vector<float>& y);
 
 }  // namespace fastphase

@@ -1,0 +1,377 @@
+#include "solver/search/search.hpp"
+
+#include "core/math.hpp"
+#include "solver/references/layout.hpp"
+#include "solver/starts.hpp"
+
+namespace fastphase {
+namespace {
+
+// A support is loose if it is this many times the estimated extent along some axis.
+constexpr double kLoose = 1.4;
+constexpr double kFilling = 0.85;
+// The field is this many times the object's extent, which leaves room for a faint reference that
+// the fringes do not show. Binning by less than the next factor is not worth its blur, nor is
+// binning a field that is as cheap as the last two.
+constexpr double kFieldPerExtent = 4;
+constexpr double kLeastBinning = 1.3;
+constexpr double kCheapSide = 256;
+constexpr double kCheapSolidSide = 48;
+
+// A round is so many steps, and then a new support.
+constexpr Index kRoundSteps = 15;
+// Each level gets about this many rounds times pixels, within these bounds.
+constexpr double kLevelWork = 20 * 144 * 144;
+constexpr double kMostRounds = 30;
+constexpr double kMostLaterRounds = 20;
+constexpr double kFewestRounds = 2;
+constexpr Index kStarts = 4;
+// Levels with more pixels than this keep two starts, or the caller's while they have the next.
+constexpr Index kManyStartsPixels = 128 * 128;
+constexpr Index kCallersStartsPixels = Index{1} << 22U;
+constexpr std::size_t kMostFinished = 6;
+// A start whose score is within this factor of the best may be chosen, if another is this near it.
+constexpr double kLittleWorse = 1.5;
+constexpr double kConfirmed = 0.3;
+// HIO leaves a minimum more easily than RAAR, but on large grids it does not settle.
+constexpr double kHioBeta = 0.9;
+constexpr std::size_t kHioLevels = 2;
+constexpr Pass kCooling{Method::Raar, 0.85, 15};
+constexpr Pass kDescent{Method::ErrorReduction, 0.9, 10};
+// On the top level, smoothing is this much weaker, since its bias stays.
+constexpr double kTopSmoothing = 0.5;
+constexpr int kMostTrims = 3;
+// The other model of a pixel is taken if it leaves at most this share of the mismatch.
+constexpr double kBetterModel = 0.93;
+
+Dims field_for(const Problem& problem, const Setting& setting) {
+  Dims field = problem.grid;
+  const double cheap = field.rank > 2 ? kCheapSolidSide : kCheapSide;
+  for (int axis = 0; axis < field.rank; ++axis) {
+    const auto box = static_cast<double>(problem.box[axis]);
+    const double extent = setting.loose ? std::min(setting.extent[axis], box) : box;
+    const Index needed = level_length(std::max(kFieldPerExtent * extent, cheap));
+    if (kLeastBinning * static_cast<double>(needed) <= static_cast<double>(field[axis]))
+      field[axis] = needed;
+  }
+  return field;
+}
+
+void keep_within(const Flags& support, Wave& values) {
+  for (std::size_t i = 0; i < values.size(); ++i)
+    values[i] = static_cast<float>(support[i]) * values[i];
+}
+
+bool fits_better(const Start& a, const Start& b) { return a.score < b.score; }
+
+}  // namespace
+
+Setting::Setting(const Context& context)
+    : pattern(pattern_of(context)),
+      periodic(edges_join(pattern).value_or(context.problem.options.center.empty())),
+      extent(object_extent(pattern.grid, pattern.y)) {
+  const Problem& problem = context.problem;
+  for (int axis = 0; axis < problem.box.rank; ++axis) {
+    loose = loose || static_cast<double>(problem.box[axis]) > kLoose * extent[axis];
+    fills = fills && extent[axis] > kFilling * static_cast<double>(problem.box[axis]);
+  }
+  loose = !problem.support_given || (loose && !declared_layout(problem));
+}
+
+Search::Search(const Context& context, const Setting& setting)
+    : context_(&context),
+      setting_(&setting),
+      mean_(context.y.mean),
+      layout_(declared_layout(context.problem)),
+      confined_(!setting.loose),
+      pyramid_(context.problem, setting.pattern, field_for(context.problem, setting),
+               setting.periodic),
+      pixel_area_(!setting.periodic && !context.problem.is_blurred()),
+      ensemble_(context.problem.options.threads, context.options.starts.value_or(kStarts),
+                context.device) {
+  pyramid_.set_pixel_area(pixel_area_);
+}
+
+Search::Recipe Search::recipe_for(Index campaign) const {
+  // Each wins on frames that the others lose, and they are in the order of their cost.
+  constexpr std::array<Recipe, 4> kRecipes{{{0, 1, 0.05, 0.33, 0.94},
+                                            {0, 1.5, 0.06, 0.22, 0.96},
+                                            {0, 1.5, 0.04, 0.5, 0.94},
+                                            {1, 2.5, 0.02, 0.35, 0.97}}};
+  // A mask that marks a reference needs no small levels, until that has failed.
+  constexpr Recipe kGuided{2, 0.3, 0.05, 0.25, 0.93};
+  const auto turn = static_cast<std::size_t>(layout_ ? std::max<Index>(campaign - 1, 0) : campaign);
+  const std::size_t laps = turn / kRecipes.size();
+  Recipe recipe = layout_ && campaign == 0 ? kGuided : kRecipes.at(turn % kRecipes.size());
+  recipe.first_level = std::min(recipe.first_level, pyramid_.grids().size() - 1);
+  recipe.length *= static_cast<double>(1 + laps);
+  return recipe;
+}
+
+Index Search::starts_on(std::size_t level) const {
+  const Index pixels = pyramid_.grids()[level].count();
+  if (const auto wanted = context_->options.starts) {
+    return level == recipe_.first_level
+               ? *wanted
+               : std::min(*wanted, std::max<Index>(kCallersStartsPixels / pixels, 2));
+  }
+  return level == recipe_.first_level || pixels <= kManyStartsPixels ? kStarts : 2;
+}
+
+Index Search::rounds() const {
+  const double share = kLevelWork / static_cast<double>(grid().count());
+  const double usual = level_ == 0 ? kMostRounds : std::min(share, kMostLaterRounds);
+  return std::lround(std::max(recipe_.length * usual, kFewestRounds));
+}
+
+void Search::begin_campaign() {
+  recipe_ = recipe_for(++campaign_);
+  level_ = recipe_.first_level;
+  steps_ = 0;
+  starts_.assign(starts_on(level_), {});
+  enter_level();
+  draw_starts();
+}
+
+void Search::enter_level() {
+  ensemble_.move_to(pyramid_, level_, starts_);
+  round_ = 0;
+  if (!confined_) return;
+  const Problem& problem = context_->problem;
+  allowed_ = pyramid_.onto_level(
+      problem.mask.empty() ? Flags(problem.box.count(), 1) : problem.mask, grid());
+  Flags small(problem.box.count());
+  if (layout_)
+    std::transform(layout_->roles.begin(), layout_->roles.end(), small.begin(), is_reference);
+  reference_ = pyramid_.onto_level(small, grid());
+  for (Start& start : starts_) start.support = allowed_;
+}
+
+// Beside a marked reference, some starts put half the amplitude in its middle.
+void Search::draw_starts() {
+  const Level& level = ensemble_.level();
+  Flags outline = allowed_;
+  if (!confined_) {
+    Wave lags;
+    for (const float amplitude : level.target.amplitudes)
+      lags.push_back({std::isnan(amplitude) ? 0 : amplitude, 0});
+    ensemble_.projector().to_object(lags);
+    outline = first_outline(grid(), lags);
+  }
+  std::vector<float> lit(outline.size());
+  if (layout_) lit = blurred(grid(), {reference_.begin(), reference_.end()}, 1);
+  double lit_energy = 0;
+  for (float& value : lit) {
+    value = std::pow(value * value * value, 2.F);
+    lit_energy += value * value;
+  }
+  const auto lit_gain =
+      static_cast<float>(lit_energy > 0 ? 0.5 * std::sqrt(level.light / lit_energy) : 0);
+  const auto height = static_cast<float>(
+      std::sqrt(level.light / static_cast<double>(std::count(outline.begin(), outline.end(), 1))));
+  const auto count = static_cast<Index>(starts_.size());
+  ensemble_.side_by_side(count, [&](Index number, Projector& /*projector*/) {
+    Start& start = starts_[number];
+    const std::uint64_t seed = seed_of(context_->options, (campaign_ * count) + number);
+    const bool is_lit = layout_ && number % 4 < 2;
+    const float rest = is_lit ? (number == 0 && campaign_ == 0 ? 0 : 0.5F * height) : height;
+    const float flat = layout_ && number % 4 == 2 ? height : 0;
+    start.support = outline;
+    start.field.resize(outline.size());
+    start.camera.blur = context_->problem.first_blur();
+    start.level = height;
+    for (Index i = 0; i < grid().count(); ++i) {
+      if (outline[i] == 0) continue;
+      const auto turn = math::phasor(static_cast<float>(2 * math::kPi * math::uniform(seed, i)));
+      start.field[i] = (rest * turn) + Complex<float>{flat + (is_lit ? lit_gain * lit[i] : 0), 0};
+    }
+    if (layout_) start.level = 0;
+  });
+}
+
+void Search::recenter(Start& start) const {
+  const Dims shift = shift_to_middle(grid(), start.support);
+  bool far = false;
+  double turns = 0;
+  for (int axis = 0; axis < shift.rank; ++axis) {
+    constexpr Index kShareOfField = 16;
+    far = far || kShareOfField * std::abs(shift[axis]) > grid()[axis];
+    turns += context_->problem.center_fraction[axis] / pyramid_.pattern().binning[axis] *
+             static_cast<double>(shift[axis]) / static_cast<double>(grid()[axis]);
+  }
+  if (!far) return;
+  const auto source = [&](int axis, Index i) { return wrap(i - shift[axis], grid()[axis]); };
+  start.support = remapped(start.support, grid(), grid(), std::uint8_t{0}, source);
+  start.field = remapped(start.field, grid(), grid(), {0, 0}, source);
+  // A real object stays real under the ramp of a centre between pixels.
+  const auto turn = cast<float>(math::phasor(2 * math::kPi * turns));
+  for (Complex<float>& value : start.field) value = turn * value;
+}
+
+void Search::advance(Start& start, Projector& projector) const {
+  const bool first = level_ == recipe_.first_level;
+  const bool hot = first || (!at_top() && level_ < kHioLevels);
+  const double smoothing =
+      recipe_.smoothing * start.level * (at_top() && !first ? kTopSmoothing : 1);
+  projector.begin(start.field);
+  projector.confine(start.support);
+  projector.run(
+      {hot ? Method::Hio : Method::Raar, hot ? kHioBeta : recipe_.heat, kRoundSteps, smoothing},
+      start.camera);
+  projector.fetch_field(start.field);
+  Wave projected;
+  projector.fetch_projected(projected);
+  if (confined_ && round_ == 0) {
+    find_level(grid(), projected, start);
+  } else {
+    const double progress = static_cast<double>(round_) / static_cast<double>(rounds());
+    shrinkwrap(grid(), projected, first && !confined_ ? 2 - progress : 1, recipe_.share, start);
+  }
+  for (std::size_t i = 0; i < allowed_.size(); ++i)
+    start.support[i] = (start.support[i] & allowed_[i]) | reference_[i];
+  if (round_ + 1 == rounds()) {
+    start.field = std::move(projected);
+    keep_within(start.support, start.field);
+  }
+  if (!confined_) recenter(start);
+}
+
+void Search::settle(Start& start, Projector& projector) const {
+  Pass cooling = kCooling;
+  cooling.smoothing = recipe_.smoothing * start.level * (at_top() ? kTopSmoothing : 1);
+  projector.begin(start.field);
+  projector.confine(start.support);
+  projector.run(cooling, start.camera);
+  projector.fetch_projected(start.field);
+  keep_within(start.support, start.field);
+  descend(start, projector);
+  // On the camera's own grid an edge can be sharp. An empty rim lets the object shift and defocus.
+  for (int ring = 0; ring < kMostTrims && at_top() && setting_->periodic; ++ring) {
+    Start tighter = start;
+    trim(grid(), tighter);
+    descend(tighter, projector);
+    if (!fits_better(tighter, start)) break;
+    start = std::move(tighter);
+  }
+}
+
+void Search::descend(Start& start, Projector& projector) const {
+  Pass descent = kDescent;
+  if (at_top()) descent.steps *= 2;
+  if (context_->fits_camera()) descent.steps *= 4;
+  projector.begin(start.field);
+  projector.confine(start.support);
+  projector.run(descent, start.camera);
+  if (at_top()) {
+    projector.fetch_projected(start.field);
+    weigh_leftovers(grid(), start.field, start);
+  }
+  projector.fetch_field(start.field);
+  start.mismatch = projector.measure(start.camera);
+  // Generalised cross-validation.
+  constexpr double kLeastFreedom = 0.1;
+  const auto unknowns =
+      static_cast<double>(2 * std::count(start.support.begin(), start.support.end(), 1));
+  start.score = start.mismatch.amplitudes /
+                std::pow(std::max(1 - (unknowns / ensemble_.level().measured), kLeastFreedom), 2);
+  if (std::isnan(start.score)) start.score = std::numeric_limits<double>::infinity();
+}
+
+void Search::count(Index steps) {
+  steps_ += steps * static_cast<Index>(starts_.size());
+  work_ += static_cast<double>(steps * static_cast<Index>(starts_.size()) * grid().count());
+}
+
+Progress Search::step() {
+  const auto running = static_cast<Index>(starts_.size());
+  const bool settles = round_ == rounds();
+  const char* stage =
+      at_top() && (settles || level_ > recipe_.first_level) ? "sharpen" : "shrinkwrap";
+  ensemble_.side_by_side(running, [&](Index i, Projector& projector) {
+    settles ? settle(starts_[i], projector) : advance(starts_[i], projector);
+  });
+  count(settles ? kCooling.steps + kDescent.steps : kRoundSteps);
+  ++round_;
+  if (settles) leave_level();
+  Evidence so_far;
+  if (consensus_) so_far.spread = consensus_->spread;
+  return {0, residual_, stage, running, so_far.agreement()};
+}
+
+// A simulation may have no area to its pixels, and a cropped one still has a seam.
+void Search::choose_pixel_model() {
+  if (std::exchange(pixel_model_chosen_, true) || context_->problem.is_blurred()) return;
+  // Undoing the area also raises the noise, so here it is put into the model instead.
+  if (pixel_area_) pyramid_.set_pixel_area(false);
+  ensemble_.aim(pyramid_, level_);
+  std::array<Target, 2> targets{ensemble_.level().target, ensemble_.level().target};
+  targets[1].lag_angles = pyramid_.lag_angles(grid());
+  targets[1].pixel_blur = true;
+  std::array<double, 2> mismatches{};
+  ensemble_.side_by_side(2, [&](Index model, Projector& projector) {
+    const Start& start = starts_.front();
+    Camera camera = start.camera;
+    projector.aim(targets.at(model));
+    projector.begin(start.field);
+    projector.confine(start.support);
+    projector.run({kDescent.method, kDescent.feedback, 2 * kDescent.steps}, camera);
+    mismatches.at(model) = projector.measure(camera).amplitudes;
+    projector.aim(ensemble_.level().target);
+  });
+  if (mismatches.at(pixel_area_ ? 0 : 1) < kBetterModel * mismatches.at(pixel_area_ ? 1 : 0))
+    pixel_area_ = !pixel_area_;
+  if (pixel_area_) pyramid_.set_pixel_area(true);
+}
+
+// Starts in a loose support fit best and agree least, so one that fits a little worse is chosen if
+// it is better confirmed.
+void Search::weigh_finished() {
+  const double newest = starts_.front().score;
+  const double confirmed = consensus_ ? finished_[chosen_].score : newest;
+  std::move(starts_.begin(), starts_.end(), std::back_inserter(finished_));
+  starts_.clear();
+  std::stable_sort(finished_.begin(), finished_.end(), fits_better);
+  finished_.resize(std::min(finished_.size(), kMostFinished));
+  consensus_.reset();
+  for (Index i = 0; i < static_cast<Index>(finished_.size()); ++i) {
+    const double score = finished_[i].score;
+    const bool is_new = score != finished_[std::max<Index>(i - 1, 0)].score &&
+                        (score == newest || score == confirmed);
+    if (i > 0 && !(is_new && score < kLittleWorse * finished_.front().score)) continue;
+    if (consensus_ && consensus_->spread < kConfirmed) break;
+    Consensus consensus = ensemble_.compare(finished_, i, pyramid_.pattern().grid);
+    if (consensus_ && !(consensus.spread < std::min(kConfirmed, *consensus_->spread))) continue;
+    consensus_ = std::move(consensus);
+    chosen_ = i;
+  }
+}
+
+void Search::leave_level() {
+  std::stable_sort(starts_.begin(), starts_.end(), fits_better);
+  residual_ = std::sqrt(starts_.front().mismatch.intensities / ensemble_.level().squares);
+  if (at_top()) return weigh_finished();
+  if (level_ + 2 == pyramid_.grids().size() || grid().count() > kManyStartsPixels)
+    choose_pixel_model();
+  starts_.resize(std::min<Index>(starts_on(++level_), static_cast<Index>(starts_.size())));
+  enter_level();
+}
+
+Finding Search::conclude() {
+  std::vector<Start> unfinished = std::exchange(starts_, {});
+  if (finished_.empty()) {
+    unfinished.resize(1);
+    Start& start = unfinished.front();
+    keep_within(start.support, start.field);
+    ensemble_.projector().begin(start.field);
+    start.mismatch = ensemble_.projector().measure(start.camera);
+    consensus_ = ensemble_.compare(unfinished, 0, pyramid_.pattern().grid);
+  } else if (!at_top()) {
+    unfinished.assign(1, {});
+    ensemble_.move_to(pyramid_, pyramid_.grids().size() - 1, unfinished);
+  }
+  return finding_of(*context_, pyramid_, ensemble_.level(),
+                    (finished_.empty() ? unfinished : finished_)[chosen_], *consensus_,
+                    {mean_, confined_, layout_.has_value(), !finished_.empty()});
+}
+
+}  // namespace fastphase

@@ -1,0 +1,10 @@
+#include "kernels/device_projector.hpp"
+#include "transform.hpp"
+
+namespace fastphase {
+
+std::unique_ptr<Projector> make_projector(const Dims& grid, int /*threads*/, int device) {
+  return std::make_unique<kernels::DeviceProjector<cuda::Device>>(grid, device);
+}
+
+}  // namespace fastphase
