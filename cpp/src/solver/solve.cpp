@@ -8,8 +8,9 @@
 namespace fastphase {
 namespace {
 
-// A search whose error is estimated below this needs no further campaign.
-constexpr double kGoodEnough = 0.16;
+// Starts that are this near to each other need no further campaign. Each one that has been run
+// makes it less likely that another finds better, and widens this.
+constexpr double kCloseEnough = 0.13;
 // A fit that only lacks a second start to confirm it is worth this many times the budget.
 constexpr double kWitnessWorth = 4;
 
@@ -72,7 +73,8 @@ Need Solve::need() {
   const Need of_fits = fitting_->assessor.need();
   if (!found_ || std::exchange(polishes_, false)) return of_fits;
   const Evidence& evidence = found_->evidence;
-  const bool settled = is_trusted(evidence) && evidence.error <= kGoodEnough;
+  const bool settled =
+      is_trusted(evidence) && evidence.spread <= kCloseEnough * std::sqrt(search_->campaigns());
   // The caller's number of starts is that of one campaign.
   return settled || evidence.ruled_out || options_.starts ? Need::Nothing : of_fits;
 }

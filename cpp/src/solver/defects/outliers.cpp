@@ -142,7 +142,7 @@ Outliers::Deviations Outliers::deviations_of(const Context& context, const Candi
   for (std::size_t pixel = 0; pixel < values_.size(); ++pixel) {
     const double model = (values_[pixel] / context.y.mean) + residual[pixel];
     variances[pixel] = std::pow(std::max(fit.noise.deviation_at(model), kLeastDeviation), 2);
-    if (suspects_.ceiling > 0 && values_[pixel] == suspects_.ceiling) {
+    if (suspects_.ceiling > 0 && values_[pixel] >= suspects_.ceiling) {
       saturated.push_back(model);
     }
   }

@@ -22,6 +22,12 @@ constexpr double kCeilingCrowd = 3;
 constexpr std::size_t kValuesBelowCeiling = 4;
 // Light that saturates also comes this near to the ceiling, which pixels stuck there do not.
 constexpr double kNearCeiling = 0.8;
+// A dark frame or a flat field spreads the ceiling over about this share of itself. Fringes crowd
+// their own top too, but with 2.4 times the pixels of the next band, and at twice their mean.
+constexpr double kCeilingBand = 1.0 / 32;
+constexpr double kBandCrowd = 4;
+constexpr double kLeastCeilingOverMean = 2.5;
+constexpr double kLeastInBand = 25;
 
 // Speckle has true zeros, but not this many side by side among bright pixels.
 constexpr std::size_t kSmallestDeadPatch = 4;
@@ -65,6 +71,7 @@ class Screen {
     }
     // Hot pixels may have stood above it.
     if (!found_.pixels.empty()) find_ceiling();
+    if (found_.ceiling == 0) find_soft_ceiling();
     for (int axis = 0; grid_.rank() > 1 && axis < grid_.rank(); ++axis) find_seams(axis);
     return std::move(found_);
   }
@@ -103,6 +110,25 @@ class Screen {
     if (std::next(top.rbegin())->first > kNearCeiling * ceiling) found_.ceiling = ceiling;
     for (Index pixel = 0; pixel < size(); ++pixel) {
       if (y_[pixel] == ceiling) take_out(pixel, found_.certain);
+    }
+  }
+
+  void find_soft_ceiling() {
+    double top = 0;
+    for (const double value : y_) top = value > top ? value : top;
+    const double edge = (1 - kCeilingBand) * top;
+    double in_band = 0;
+    double below = 0;
+    double excess = 0;
+    for (const double value : y_) {
+      in_band += value >= edge ? 1 : 0;
+      below += value < edge && value >= (2 * edge) - top ? 1 : 0;
+      excess += std::isnan(value) ? 0 : top - (kLeastCeilingOverMean * value);
+    }
+    if (!(excess > 0) || in_band < std::max(kLeastInBand, kBandCrowd * below)) return;
+    if (below > 0) found_.ceiling = edge;
+    for (Index pixel = 0; pixel < size(); ++pixel) {
+      if (y_[pixel] >= edge) take_out(pixel, found_.certain);
     }
   }
 

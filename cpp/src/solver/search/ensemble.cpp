@@ -30,7 +30,10 @@ Flags sample_of(const Dims& grid, const Start& start) {
   const auto area = [](const Flags& set) {
     return static_cast<double>(std::count(set.begin(), set.end(), 1));
   };
-  return area(sample) > kLeastSample * area(start.support) ? sample : start.support;
+  if (!(area(sample) > kLeastSample * area(start.support))) sample = start.support;
+  // Any flat frame is one point's, so that is no finding.
+  sample[std::max_element(soft.begin(), soft.end()) - soft.begin()] = 0;
+  return sample;
 }
 
 }  // namespace

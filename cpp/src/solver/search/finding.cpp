@@ -16,6 +16,8 @@ constexpr double kErrorPerSpread2 = 0.75;
 // that it leaves. A larger misfit than that is the camera's.
 constexpr double kMinimumOverExcess = 5;
 constexpr double kMostShared = 0.2;
+// Light on unmeasured pixels is known through the support alone, to about a tenth.
+constexpr double kErrorPerHidden2 = 0.01;
 // Interpolation leaves ripples outside any support, with up to this share of the light.
 constexpr double kMostCutOff = 0.03;
 
@@ -147,7 +149,8 @@ Finding finding_of(const Context& context, const Pyramid& pyramid, const Level& 
                            : std::min(kMinimumOverExcess * std::sqrt(excess / energy), kMostShared);
   evidence.error = std::fmin(
       std::sqrt((kErrorPerSpread2 * std::pow(*evidence.spread, 2)) +
-                (kErrorPerMisfit2 * (excess + absorbed) / energy) + (shared * shared) + cut_off),
+                (kErrorPerMisfit2 * (excess + absorbed) / energy) + (shared * shared) + cut_off +
+                (kErrorPerHidden2 * std::min(best.mismatch.hidden / energy, 1.0))),
       1);
   evidence.can_shift = context.problem.support_given && !how.confined;
   return found;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
 #include "solver/host/arrays.hpp"
 
@@ -17,8 +18,9 @@ constexpr double kFirstWidth = 1.5;
 constexpr float kAboveEmptyLags = 3;
 
 // A part is lost if it holds this share of the mismatch, and covers this many times the support.
+// A few faint holes that are missed leave less: two copies of the object for each.
 constexpr double kLostShare = 0.5;
-constexpr double kLostArea = 4;
+constexpr double kLostArea = 8;
 constexpr float kEmptyRim = 0.04F;
 
 /// The share of the field that no support exceeds, since a larger leaves too few equations.
@@ -37,7 +39,8 @@ void find_level(const Dims& grid, const Wave& object, Start& start) {
                          [&](Index i) { return start.support[i] != 0; });
 }
 
-void shrinkwrap(const Dims& grid, const Wave& projected, double width, double share, Start& start) {
+void shrinkwrap(const Dims& grid, const Wave& projected, double width, double share,
+                bool keeps_small_parts, Start& start) {
   Flags& support = start.support;
   std::vector<float> energies(projected.size());
   for (std::size_t i = 0; i < energies.size(); ++i) energies[i] = abs2(projected[i]);
@@ -56,12 +59,14 @@ void shrinkwrap(const Dims& grid, const Wave& projected, double width, double sh
   const float part =
       std::max(static_cast<float>(kClearOfUnrest * std::sqrt(unrest / std::max(outside, 1.0))),
                kFaintestPart * start.level);
+  const float part_energy =
+      keeps_small_parts ? part * part : std::numeric_limits<float>::infinity();
   std::uint8_t* flags = support.data();
   const float* wide = soft.data();
   const float* narrow = energies.data();
   for (Index i = 0, count = grid.count(); i < count; ++i) {
     flags[i] = static_cast<std::uint8_t>(static_cast<int>(wide[i] >= bar) |
-                                         static_cast<int>(narrow[i] > part * part));
+                                         static_cast<int>(narrow[i] > part_energy));
   }
 }
 
@@ -134,7 +139,12 @@ void weigh_leftovers(const Dims& grid, const Wave& projected, Start& start) {
   for (std::size_t i = 0; i < energies.size(); ++i)
     energies[i] = start.support[i] != 0 ? 0 : abs2(projected[i]);
   const auto outside = [&](Index i) { return start.support[i] == 0; };
-  start.noise = quantile(energies, 0.5, outside) / std::log(2.0);
+  // A constraint sets many elements to zero, and those say nothing of the noise.
+  const auto usual = [&](const auto& where) {
+    return quantile(energies, 0.5, [&](Index i) { return energies[i] > 0 && where(i); }) /
+           std::log(2.0);
+  };
+  start.noise = usual(outside);
   // What the model leaves out of the camera shows most beside the object, and a lost part where it
   // or its twin lies.
   constexpr int kNear = 3;
@@ -142,9 +152,8 @@ void weigh_leftovers(const Dims& grid, const Wave& projected, Start& start) {
   Flags near = start.support;
   for (int ring = 0; ring < kNear; ++ring) near = widened(grid, near);
   const std::vector<float> soft = blurred(grid, energies, kWidth);
-  const double bar = 4 * std::max<double>(start.noise, quantile(energies, 0.5, [&](Index i) {
-                                                         return near[i] != 0 && outside(i);
-                                                       }) / std::log(2.0));
+  const double bar =
+      4 * std::max(start.noise, usual([&](Index i) { return near[i] != 0 && outside(i); }));
   double stray = 0;
   double all = 0;
   double area = 0;

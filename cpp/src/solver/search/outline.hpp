@@ -1,6 +1,8 @@
 // Shrinkwrap: the support that an unfinished object shows.
 #pragma once
 
+#include <algorithm>
+
 #include "projector.hpp"
 #include "solver/host/shapes.hpp"
 
@@ -18,6 +20,11 @@ struct Start {
   /// The mismatch, raised for the freedom that a larger support gives. Lower is better.
   double score = 0;
   bool lost_a_part = false;
+  Index campaign = 0;
+
+  [[nodiscard]] double area() const {
+    return static_cast<double>(std::count(support.begin(), support.end(), 1));
+  }
 };
 
 std::vector<float> amplitudes_of(const Wave& values);
@@ -25,9 +32,10 @@ std::vector<float> amplitudes_of(const Wave& values);
 /// Sets the level alone.
 void find_level(const Dims& grid, const Wave& object, Start& start);
 
-/// Keeps where the object, blurred by `width`, has this share of its level, and any small part that
-/// stands clear of the unrest outside.
-void shrinkwrap(const Dims& grid, const Wave& projected, double width, double share, Start& start);
+/// Keeps where the object, blurred by `width`, has this share of its level, and, if asked, any
+/// small part that stands clear of the unrest outside.
+void shrinkwrap(const Dims& grid, const Wave& projected, double width, double share,
+                bool keeps_small_parts, Start& start);
 
 /// Where the transform of the amplitudes is large, which is about where the autocorrelation is.
 Flags first_outline(const Dims& grid, const Wave& lags);

@@ -33,6 +33,8 @@ constexpr std::size_t kMostFinished = 6;
 // A start whose score is within this factor of the best may be chosen, if another is this near it.
 constexpr double kLittleWorse = 1.5;
 constexpr double kConfirmed = 0.3;
+// The factor grows with the root of how much smaller its support is, by this much at most.
+constexpr double kMostParsimony = 2;
 // HIO leaves a minimum more easily than RAAR, but on large grids it does not settle.
 constexpr double kHioBeta = 0.9;
 constexpr std::size_t kHioLevels = 2;
@@ -94,12 +96,12 @@ Search::Search(const Context& context, const Setting& setting)
 
 Search::Recipe Search::recipe_for(Index campaign) const {
   // Each wins on frames that the others lose, and they are in the order of their cost.
-  constexpr std::array<Recipe, 4> kRecipes{{{0, 1, 0.05, 0.33, 0.94},
-                                            {0, 1.5, 0.06, 0.22, 0.96},
-                                            {0, 1.5, 0.04, 0.5, 0.94},
-                                            {1, 2.5, 0.02, 0.35, 0.97}}};
+  constexpr std::array<Recipe, 4> kRecipes{{{0, 1, 0.05, 0.33, 0.94, true},
+                                            {0, 1.5, 0.06, 0.22, 0.96, false},
+                                            {0, 1.5, 0.04, 0.5, 0.94, true},
+                                            {1, 2.5, 0.02, 0.35, 0.97, false}}};
   // A mask that marks a reference needs no small levels, until that has failed.
-  constexpr Recipe kGuided{2, 0.3, 0.05, 0.25, 0.93};
+  constexpr Recipe kGuided{2, 0.3, 0.05, 0.25, 0.93, true};
   const auto turn = static_cast<std::size_t>(layout_ ? std::max<Index>(campaign - 1, 0) : campaign);
   const std::size_t laps = turn / kRecipes.size();
   Recipe recipe = layout_ && campaign == 0 ? kGuided : kRecipes.at(turn % kRecipes.size());
@@ -176,6 +178,7 @@ void Search::draw_starts() {
     const bool is_lit = layout_ && number % 4 < 2;
     const float rest = is_lit ? (number == 0 && campaign_ == 0 ? 0 : 0.5F * height) : height;
     const float flat = layout_ && number % 4 == 2 ? height : 0;
+    start.campaign = campaign_;
     start.support = outline;
     start.field.resize(outline.size());
     start.camera.blur = context_->problem.first_blur();
@@ -225,7 +228,8 @@ void Search::advance(Start& start, Projector& projector) const {
     find_level(grid(), projected, start);
   } else {
     const double progress = static_cast<double>(round_) / static_cast<double>(rounds());
-    shrinkwrap(grid(), projected, first && !confined_ ? 2 - progress : 1, recipe_.share, start);
+    shrinkwrap(grid(), projected, first && !confined_ ? 2 - progress : 1, recipe_.share,
+               recipe_.keeps_small_parts, start);
   }
   for (std::size_t i = 0; i < allowed_.size(); ++i)
     start.support[i] = (start.support[i] & allowed_[i]) | reference_[i];
@@ -326,23 +330,32 @@ void Search::choose_pixel_model() {
 // Starts in a loose support fit best and agree least, so one that fits a little worse is chosen if
 // it is better confirmed.
 void Search::weigh_finished() {
-  const double newest = starts_.front().score;
-  const double confirmed = consensus_ ? finished_[chosen_].score : newest;
+  const Index confirmed = consensus_ ? finished_[chosen_].campaign : campaign_;
   std::move(starts_.begin(), starts_.end(), std::back_inserter(finished_));
   starts_.clear();
   std::stable_sort(finished_.begin(), finished_.end(), fits_better);
-  finished_.resize(std::min(finished_.size(), kMostFinished));
-  consensus_.reset();
-  for (Index i = 0; i < static_cast<Index>(finished_.size()); ++i) {
-    const double score = finished_[i].score;
-    const bool is_new = score != finished_[std::max<Index>(i - 1, 0)].score &&
-                        (score == newest || score == confirmed);
-    if (i > 0 && !(is_new && score < kLittleWorse * finished_.front().score)) continue;
-    if (consensus_ && consensus_->spread < kConfirmed) break;
-    Consensus consensus = ensemble_.compare(finished_, i, pyramid_.pattern().grid);
-    if (consensus_ && !(consensus.spread < std::min(kConfirmed, *consensus_->spread))) continue;
+  const auto matters = [&](const Start& start) {
+    return start.campaign == campaign_ || start.campaign == confirmed;
+  };
+  for (auto i = static_cast<Index>(finished_.size()) - 1; i > 0 && finished_.size() > kMostFinished;
+       --i) {
+    if (!matters(finished_[i])) finished_.erase(finished_.begin() + i);
+  }
+  const Start& best = finished_.front();
+  consensus_ = ensemble_.compare(finished_, chosen_ = 0, pyramid_.pattern().grid);
+  for (const Index campaign : {campaign_, confirmed}) {
+    const auto rival = std::find_if(finished_.begin(), finished_.end(),
+                                    [&](const Start& start) { return start.campaign == campaign; });
+    const double parsimony =
+        std::clamp(std::sqrt(best.area() / rival->area()), 1.0, kMostParsimony);
+    if (consensus_->spread < kConfirmed || rival->campaign == best.campaign ||
+        !(rival->score < kLittleWorse * parsimony * best.score))
+      continue;
+    Consensus consensus =
+        ensemble_.compare(finished_, rival - finished_.begin(), pyramid_.pattern().grid);
+    if (!(consensus.spread < kConfirmed)) continue;
     consensus_ = std::move(consensus);
-    chosen_ = i;
+    chosen_ = rival - finished_.begin();
   }
 }
 

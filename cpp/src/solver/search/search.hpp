@@ -32,6 +32,7 @@ class Search {
 
   /// The steps of this campaign's starts together, and the pixels that all steps have passed over.
   [[nodiscard]] Index steps() const { return steps_; }
+  [[nodiscard]] Index campaigns() const { return campaign_ + 1; }
   [[nodiscard]] double work() const { return work_; }
   [[nodiscard]] const Dims& grid() const { return ensemble_.level().grid; }
 
@@ -43,6 +44,8 @@ class Search {
     double smoothing;  ///< Relative to the object's level.
     double share;      ///< Of the level, at which the support is cut.
     double heat;       ///< RAAR's feedback.
+    /// Holes are small parts of the object, and so are the specks that a wide beamstop leaves.
+    bool keeps_small_parts;
   };
 
   [[nodiscard]] Recipe recipe_for(Index campaign) const;
