@@ -48,7 +48,9 @@ std::vector<Round> later_rounds(const Signs& signs, Effort effort) {
   const bool may_search = signs.open && !first;
   const bool soon = may_search && (!signs.support_given || (signs.centered && !signs.periodic()));
   if (soon) add(search);
-  add({Round::Unfolding, Round::Persistence, Round::Starts});
+  add({Round::Unfolding, Round::Persistence});
+  // With no support, random starts on the whole frame only repeat the search at a greater cost.
+  if (!first || signs.support_given || effort == Effort::Thorough) add({Round::Starts});
   if (may_search && !soon && (signs.marked_reference || effort == Effort::Thorough)) add(search);
   return rounds;
 }

@@ -14,7 +14,7 @@ constexpr double kFirstVoxels = 32 * 32 * 32;
 constexpr double kSmallGrowth = 1.5;
 constexpr std::size_t kSmallLevels = 3;
 // A level with less of its band measured than this is mostly beamstop.
-constexpr double kLeastMeasured = 0.8;
+constexpr double kLeastMeasured = 0.6;
 
 }  // namespace
 
