@@ -164,11 +164,11 @@ def test_a_separated_hologram_needs_no_support(holes):
     assert not found.x[~found.support].any()
 
 
-def test_the_first_support_is_its_twins(device):
+def test_the_reference_outlines_a_separated_hologram():
     x, _ = separated_hologram(72, 1)
-    y = photon_counts(measure(x), 1e4)[0]
-    ours, theirs = retrieve(y, max_iter=0, device=device).support, reference.separated_support(y)
-    assert (np.abs(align(ours, theirs, translate=True) - theirs) > 0.5).sum() < 0.2 * theirs.sum()
+    outline = reference.separated_support(photon_counts(measure(x), 1e4)[0])
+    truth = np.pad(x != 0, [(0, m - n) for m, n in zip(outline.shape, x.shape, strict=True)])
+    assert (np.abs(align(outline, truth, translate=True)) > 0.5)[truth].mean() > 0.8
 
 
 def smooth_disc(strength, seed):

@@ -22,7 +22,9 @@ BATCH = retrieve_batch([measure(X), 0 * measure(X), 4 * measure(X)], X.shape)
 
 
 def assert_same(found, expected):
-    np.testing.assert_equal(dataclasses.asdict(found), dataclasses.asdict(expected))
+    # Attempts hold timings, and are not stored.
+    stored = dataclasses.replace(expected, attempts=())
+    np.testing.assert_equal(dataclasses.asdict(found), dataclasses.asdict(stored))
 
 
 def test_cxi_holds_the_object_the_verdict_and_the_settings(tmp_path):

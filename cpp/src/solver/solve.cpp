@@ -136,9 +136,10 @@ void Solve::end_campaign(bool cut_short) {
     evidence.hint += diagnosis_->hint;
     evidence.ruled_out = diagnosis_->rules_out_trust;
   }
-  if (evidence.lost_a_part) evidence.hint += hint_at_reference(context_);
-  evidence.symmetric = !cut_short && context_.is_complex() && !is_trusted(evidence) &&
-                       is_symmetric(setting().pattern);
+  const bool explains = !cut_short && !is_trusted(evidence);
+  if (explains) evidence.hint += hint_at_reference(context_);
+  evidence.symmetric =
+      explains && evidence.hint.empty() && context_.is_complex() && is_symmetric(setting().pattern);
   const char* ending = evidence.starts_agree() ? "starts agree" : "starts differ";
   record(grid, search_->steps(), evidence.misfit, cut_short ? "cut short" : ending);
   // A simulation with no noise can be fitted exactly.

@@ -10,6 +10,7 @@ namespace {
 // Elements with this many times the level are a reference, on which any two starts agree.
 constexpr float kReferenceOverLevel = 3;
 // If less than this share of the support lies beyond their rim, they are the sample's own core.
+// A volume has so few elements across that its rim is one wide.
 constexpr int kReferenceRim = 3;
 constexpr double kLeastSample = 0.3;
 // A start joins the mean if its mismatch is within this factor of the best's, and its distance
@@ -24,7 +25,8 @@ Flags sample_of(const Dims& grid, const Start& start) {
   Flags bright(soft.size());
   for (std::size_t i = 0; i < soft.size(); ++i)
     bright[i] = soft[i] > kReferenceOverLevel * usual ? 1 : 0;
-  for (int ring = 0; ring < kReferenceRim; ++ring) bright = widened(grid, bright);
+  for (int ring = 0; ring < (grid.rank > 2 ? 1 : kReferenceRim); ++ring)
+    bright = widened(grid, bright);
   Flags sample = start.support;
   for (std::size_t i = 0; i < soft.size(); ++i) sample[i] = bright[i] != 0 ? 0 : sample[i];
   const auto area = [](const Flags& set) {

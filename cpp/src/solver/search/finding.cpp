@@ -13,7 +13,7 @@ constexpr double kErrorPerMisfit2 = 2;
 // Two starts differ by the errors of both, of which a part is the same.
 constexpr double kErrorPerSpread2 = 0.75;
 // With no reference, starts can share a wrong minimum, which is off by several times the misfit
-// that it leaves. A larger misfit than that is the camera's.
+// that it leaves or that the noise could hide. A larger misfit than that is the camera's.
 constexpr double kMinimumOverExcess = 5;
 constexpr double kMostShared = 0.2;
 // Light on unmeasured pixels is known through the support alone, to about a tenth.
@@ -145,8 +145,9 @@ Finding finding_of(const Context& context, const Pyramid& pyramid, const Level& 
   const double absorbed = 2 * each * consensus.sample_elements;
   if (!evidence.model_error || !evidence.spread) return found;
   const double shared =
-      how.beside_reference ? 0
-                           : std::min(kMinimumOverExcess * std::sqrt(excess / energy), kMostShared);
+      how.beside_reference
+          ? 0
+          : std::min(kMinimumOverExcess * std::sqrt((excess + absorbed) / energy), kMostShared);
   evidence.error = std::fmin(
       std::sqrt((kErrorPerSpread2 * std::pow(*evidence.spread, 2)) +
                 (kErrorPerMisfit2 * (excess + absorbed) / energy) + (shared * shared) + cut_off +

@@ -22,6 +22,8 @@ constexpr float kAboveEmptyLags = 3;
 constexpr double kLostShare = 0.5;
 constexpr double kLostArea = 8;
 constexpr float kEmptyRim = 0.04F;
+// Noise reaches this in one element of 3,000.
+constexpr double kMissedOverUnrest = 8;
 
 /// The share of the field that no support exceeds, since a larger leaves too few equations.
 double largest_support(const Dims& grid) { return std::ldexp(1.2, -grid.rank); }
@@ -152,13 +154,17 @@ void weigh_leftovers(const Dims& grid, const Wave& projected, Start& start) {
   Flags near = start.support;
   for (int ring = 0; ring < kNear; ++ring) near = widened(grid, near);
   const std::vector<float> soft = blurred(grid, energies, kWidth);
-  const double bar =
-      4 * std::max(start.noise, usual([&](Index i) { return near[i] != 0 && outside(i); }));
+  const double unrest =
+      std::max(start.noise, usual([&](Index i) { return near[i] != 0 && outside(i); }));
+  const double bar = 4 * unrest;
+  start.missed.clear();
   double stray = 0;
   double all = 0;
   double area = 0;
   for (std::size_t i = 0; i < energies.size(); ++i) {
     all += energies[i];
+    if (near[i] != 0 && energies[i] > kMissedOverUnrest * unrest)
+      start.missed.push_back(static_cast<Index>(i));
     stray += near[i] == 0 && soft[i] > bar ? energies[i] : 0;
     area += near[i] == 0 && soft[i] > bar ? 1 : 0;
   }

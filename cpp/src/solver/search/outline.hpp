@@ -20,6 +20,7 @@ struct Start {
   /// The mismatch, raised for the freedom that a larger support gives. Lower is better.
   double score = 0;
   bool lost_a_part = false;
+  std::vector<Index> missed;  ///< Elements beside the support that the leftovers ask for.
   Index campaign = 0;
 
   [[nodiscard]] double area() const {

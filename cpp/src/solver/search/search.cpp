@@ -249,13 +249,19 @@ void Search::settle(Start& start, Projector& projector) const {
   projector.fetch_projected(start.field);
   keep_within(start.support, start.field);
   descend(start, projector);
-  // On the camera's own grid an edge can be sharp. An empty rim lets the object shift and defocus.
-  for (int ring = 0; ring < kMostTrims && at_top() && setting_->periodic; ++ring) {
-    Start tighter = start;
-    trim(grid(), tighter);
-    descend(tighter, projector);
-    if (!fits_better(tighter, start)) break;
-    start = std::move(tighter);
+  if (!at_top() || !setting_->periodic) return;
+  // On the camera's own grid an edge can be sharp. An empty rim lets the object shift and defocus,
+  // and a dark element that is left out keeps it from fitting.
+  for (const bool grows : {false, true}) {
+    for (int ring = 0; ring < kMostTrims && !(grows && start.missed.empty()); ++ring) {
+      Start other = start;
+      if (!grows) trim(grid(), other);
+      for (const Index i : start.missed)
+        other.support[i] |= grows && (allowed_.empty() || allowed_[i] != 0) ? 1U : 0U;
+      descend(other, projector);
+      if (!fits_better(other, start)) break;
+      start = std::move(other);
+    }
   }
 }
 

@@ -111,7 +111,8 @@ std::string on_disagreement(const Evidence& evidence) {
   if (!evidence.spread) return "no second start has confirmed it; allow more starts. ";
   const std::string finding = "independent starts do not agree: their correlation is " +
                               to_text(evidence.agreement()) + ". ";
-  if (evidence.cut_short() || evidence.symmetric || !evidence.advice.empty()) return finding;
+  if (evidence.cut_short() || evidence.symmetric || !(evidence.advice + evidence.hint).empty())
+    return finding;
   return finding + "A tighter support or a reference would help. ";
 }
 
