@@ -2,6 +2,8 @@
 
 #include <numeric>
 
+#include "solver/references/autocorrelation.hpp"
+
 namespace fastphase {
 namespace {
 
@@ -20,6 +22,8 @@ constexpr double kMostShared = 0.2;
 constexpr double kErrorPerHidden2 = 0.01;
 // Interpolation leaves ripples outside any support, with up to this share of the light.
 constexpr double kMostCutOff = 0.03;
+// With its tails, a reference is up to this many times as wide as y shows it.
+constexpr Index kReferenceTails = 4;
 
 double energy_of(const Draft& x) {
   return std::accumulate(x.values.begin(), x.values.end(), 0.0,
@@ -108,6 +112,15 @@ std::pair<Draft, double> placed(const Context& context, const Pyramid& pyramid, 
   return {std::move(draft), cut_off};
 }
 
+// A sample that fills its box leaves no empty lag, and what is lost of it then looks like unrest.
+bool is_only_reference(const Context& context, const Estimate& x) {
+  const std::optional<Dims> extent = reference_extent(context);
+  if (!extent) return false;
+  Index room = 1;
+  for (int axis = 0; axis < extent->rank; ++axis) room *= kReferenceTails * ((*extent)[axis] + 1);
+  return x.free_elements <= room;
+}
+
 }  // namespace
 
 Finding finding_of(const Context& context, const Pyramid& pyramid, const Level& level,
@@ -136,8 +149,9 @@ Finding finding_of(const Context& context, const Pyramid& pyramid, const Level& 
   evidence.gaps = context.has_gaps();
   evidence.too_few_pixels = static_cast<double>(context.y.measured) < context.unknowns(found.x);
   evidence.spread = consensus.spread;
-  evidence.lost_a_part = best.lost_a_part;
-  evidence.model_error = how.finished && !best.lost_a_part &&
+  evidence.lost_a_part = best.lost_a_part ||
+                         (how.finished && excess > of_noise && is_only_reference(context, found.x));
+  evidence.model_error = how.finished && !evidence.lost_a_part &&
                          excess <= kMostAmplitudeMisfit * kMostAmplitudeMisfit * energy;
   if (cut_off > kMostCutOff && evidence.starts_agree()) {
     evidence.advice = "The object that y shows does not fit the support; enlarge it. ";
