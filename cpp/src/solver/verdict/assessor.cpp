@@ -15,6 +15,8 @@ constexpr double kWorseFit = 2;
 
 // Starts this near to each other, relative to the rest, need no further one.
 constexpr double kCloseSpread = 0.15;
+// Starts this near are all beside the answer, and it is worth going on until one reaches it.
+constexpr double kPromisingSpread = 0.5;
 // A misfit is the model's only if it leaves less than this share of the signal, or the next if a
 // reference dominates and y shows the cause. Clean data has no noise to hide a local minimum in, so
 // there it must be small, and have a cause.
@@ -170,9 +172,9 @@ Need Assessor::need() {
   if (context_->options.starts && !lacks_callers_starts()) return Need::Nothing;
 
   // Starts can share a wrong minimum, and true counts that nothing distorts can be fitted.
-  if (!fit.fits() && fit.noise.counts_photons() && diagnosis().advice.empty())
-    return Need::Anything;
   const double apart = spread().value_or(std::numeric_limits<double>::infinity());
+  if (!fit.fits() && fit.noise.counts_photons() && diagnosis().advice.empty())
+    return apart <= kPromisingSpread ? Need::Witness : Need::Anything;
   const bool two_fit = ranked_.size() > 1 && ranked_[1].candidate.fits() && std::isfinite(apart);
   // More starts cannot reconcile two that fit and differ.
   if (!lacks_callers_starts() && (apart <= kCloseSpread || two_fit)) return Need::Nothing;
