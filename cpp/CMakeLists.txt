@@ -75,14 +75,21 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES
 endif()
 
 add_library(fastphase_hologram OBJECT
+  src/hologram/blocks.cpp
+  src/hologram/curvature.cpp
   src/hologram/direct.cpp
   src/hologram/envelope.cpp
+  src/hologram/exposure.cpp
   src/hologram/geometry.cpp
   src/hologram/judgement.cpp
+  src/hologram/outline.cpp
   src/hologram/plan.cpp
   src/hologram/power_map.cpp
+  src/hologram/profile.cpp
   src/hologram/propagate.cpp
-  src/hologram/refiner.cpp)
+  src/hologram/refiner.cpp
+  src/hologram/setup.cpp
+  src/hologram/spectrum.cpp)
 fastphase_configure(fastphase_hologram)
 
 add_library(fastphase_fftw OBJECT src/cpu/buffer.cpp src/cpu/fftw.cpp)

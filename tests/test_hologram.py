@@ -52,9 +52,8 @@ def test_the_sideband_is_found(degrees, shape, diffuse):
     assert scene.pupil - 0.005 < plan.pupil < scene.pupil + 0.03
     assert plan.carrier[0] * shape[0] > -0.5
     twin = reference.find_sideband(image)
-    assert (*plan.carrier, plan.pupil) == pytest.approx(
-        (*twin.carrier, twin.pupil), abs=0.01 if diffuse else 1e-4
-    )
+    assert plan.carrier == pytest.approx(twin.carrier, abs=0.01 if diffuse else 1e-4)
+    assert plan.curvature == (0, 0, 0)
 
 
 def test_the_opposite_carrier_gives_the_twin():
@@ -230,17 +229,24 @@ def test_the_phase_is_unwrapped_and_levelled():
 @pytest.mark.parametrize("length", [-900, -7, 7, 900])
 def test_propagation_is_its_twins(shape, length):
     field, optics = complex_normal(shape), (length, 0.6, 0.8)
-    near, far = (
-        reference.angular_spectrum(field, *optics),
-        reference.fresnel_transform(field, *optics),
-    )
-    assert distance(hologram.propagate(field, *optics, method="angular"), near) < 1e-9
+    near = hologram.propagate(field, *optics, method="angular")
+    far = reference.fresnel_transform(field, *optics)
     assert distance(hologram.propagate(field, *optics, method="fresnel"), far) < 1e-9
     is_far = hologram.propagated_pixel_size(shape, *optics) != (0.8, 0.8)
     assert is_far == (abs(length) > 100)
     assert distance(hologram.propagate(field, *optics), far if is_far else near) < 1e-9
 
 
+@pytest.mark.parametrize("length", [-60, 9, 150])
+def test_the_angular_spectrum_is_that_of_an_endless_ground(length):
+    rows, columns = np.indices((40, 56))
+    beam = np.exp(-((rows - 24) ** 2 + (columns - 30) ** 2) / 18 + 2j * np.pi * 0.2 * rows)
+    endless = reference.angular_spectrum(1 + np.pad(beam, (0, 300)), length, 0.6, 0.8)[:40, :56]
+    moved = hologram.propagate(1 + beam, length, 0.6, 0.8, method="angular")
+    assert np.abs(moved - endless).max() < 0.01
+
+
+@pytest.mark.filterwarnings("ignore::fastphase.hologram.OpticsWarning")
 @pytest.mark.parametrize("length", [400, 4000])
 def test_a_spherical_wave_comes_to_its_focus(length):
     rows, columns = 2 * (np.indices((64, 64)) - 32)

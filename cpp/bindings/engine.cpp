@@ -10,6 +10,7 @@
 
 #include "arrays.hpp"
 #include "core/option_table.hpp"
+#include "signals.hpp"
 #include "solver/engine.hpp"
 
 namespace py = pybind11;
@@ -48,17 +49,6 @@ py::list rows_of(const std::vector<AttemptRecord>& attempts) {
                                attempt.seconds, attempt.misfit, attempt.ending));
   }
   return rows;
-}
-
-// One step can take many seconds on a large frame, so it looks for Ctrl-C on the way.
-Poll signal_poll() {
-  using Clock = std::chrono::steady_clock;
-  return [last = Clock::now()]() mutable {
-    if (Clock::now() - last < std::chrono::milliseconds(100)) return;
-    const py::gil_scoped_acquire locked;
-    last = Clock::now();
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-  };
 }
 
 /// An Engine that takes Python's arguments, and lets go of the GIL while it works.

@@ -158,11 +158,13 @@ def hologram_figure(
     size = np.abs(result.field)
     style = {"cmap": "gray", "vmin": 0, "vmax": np.quantile(size, 0.999) or None}
     _show(amplitude, "amplitude", size, style, pixel_size)
-    if unwrap:
-        low, high = np.quantile(result.phase, [0.002, 0.998])
-        _show(phase, "phase (rad)", result.phase, {"vmin": low, "vmax": high}, pixel_size)
-    else:
-        _show(phase, "phase (rad)", np.angle(result.field), _PHASE, pixel_size)
+    valid = result.valid if result.valid is not None and result.valid.any() else size >= 0
+    angles = result.phase if unwrap else np.angle(result.field)
+    low, high = np.quantile(angles[valid], [0.002, 0.998])
+    phase.set_facecolor("0.6")
+    name = "phase (rad)" if valid.all() else "phase (rad); grey has no fringes"
+    style = {"vmin": low, "vmax": high} if unwrap else _PHASE
+    _show(phase, name, np.where(valid, angles, np.nan), style, pixel_size)
     return _headed(sheet, title, result)
 
 

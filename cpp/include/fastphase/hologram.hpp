@@ -5,12 +5,17 @@
 #pragma once
 
 #include <array>
+#include <functional>
 
 #include "fastphase/fastphase.hpp"
 
 namespace fastphase::hologram {
 
 using Frequency = std::array<double, 2>;
+
+/// The slopes of the carrier across the frame, in cycles a pixel squared: of its row frequency
+/// down the rows, of that along them, and of its column frequency along them.
+using Curvature = std::array<double, 3>;
 
 enum class Refine : std::uint8_t { Auto, Always, Never };
 
@@ -23,6 +28,11 @@ struct Options {
   bool self_referenced = false;
   Refine refine = Refine::Auto;
   int threads = 0;  ///< 0: default_threads().
+  /// Unset, it is found. It guides the filter and stays in the field, since a frame cannot tell it
+  /// from a sample that is a lens. The carrier is then that in the frame's middle.
+  std::optional<Curvature> curvature{};
+  /// Called now and then during long work. It may throw, which abandons the frame.
+  std::function<void()> poll{};
 };
 
 struct Result {
@@ -33,6 +43,11 @@ struct Result {
   double dominance = 0;       ///< The reference's amplitude over the sample's.
   double noise_level = 0;     ///< Of a pixel, in the frame's units.
   std::int64_t products = 0;  ///< The work of the refinement; 0 for the direct estimate.
+  /// These are the plan's, unless the frame needed its own.
+  Frequency carrier{};
+  double pupil = 0;
+  Curvature curvature{};
+  double visibility = 0;  ///< The fringes' median contrast, where there are any.
 
   [[nodiscard]] bool trusted() const { return status == Status::NoiseLimited; }
 };
@@ -54,8 +69,14 @@ class FASTPHASE_API Plan {
   /// These are NaN if the first frame showed no fringes, and every result then fails.
   [[nodiscard]] Frequency carrier() const;
   [[nodiscard]] double pupil() const;
+  [[nodiscard]] Curvature curvature() const;
+
+  /// Adds a hologram with no sample. Their fields are averaged, so their fringes may shift.
+  void add_empty(const float* empty);
 
   Result retrieve(const float* image, std::complex<float>* field);
+  /// `valid` is set to 1 at the pixels that have fringes to give a phase, and to 0 elsewhere.
+  Result retrieve(const float* image, std::complex<float>* field, std::uint8_t* valid);
 
  private:
   class State;
@@ -74,10 +95,11 @@ struct Optics {
   double wavelength = 0;
   double pixel_size = 0;
   Propagator method = Propagator::Auto;
+  double pixel_width = 0;  ///< Along a row, if that differs from pixel_size.
 };
 
 /// Moves a field along the axis, in place, and returns the size of its pixels there. The phase that
-/// a plane wave would gain is left out.
+/// a plane wave would gain is left out. Light that leaves the frame is lost.
 FASTPHASE_API std::array<double, 2> propagate(std::complex<double>* field, const Shape& shape,
                                               const Optics& optics, int threads = 0);
 

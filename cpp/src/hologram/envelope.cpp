@@ -36,6 +36,8 @@ Terms legendre(Index at, Index length) {
 std::array<Terms, kTerms> fit_polynomial(std::vector<double> sums,
                                          const std::vector<double>& counts) {
   std::array<Terms, kTerms> coefficients{};
+  std::vector<Terms> along(kBlocks);
+  for (Index i = 0; i < kBlocks; ++i) along[i] = legendre(i, kBlocks);
   for (int sweep = 0; sweep < kSweeps; ++sweep) {
     for (int term = 0; term < kTerms * kTerms; ++term) {
       const int down = term / kTerms;
@@ -45,7 +47,7 @@ std::array<Terms, kTerms> fit_polynomial(std::vector<double> sums,
       double product = 0;
       double norm2 = 0;
       for (Index i = 0; i < kBlocks * kBlocks; ++i) {
-        basis[i] = legendre(i / kBlocks, kBlocks)[down] * legendre(i % kBlocks, kBlocks)[across];
+        basis[i] = along[i / kBlocks][down] * along[i % kBlocks][across];
         product += basis[i] * sums[i];
         norm2 += basis[i] * basis[i] * counts[i];
       }
@@ -59,23 +61,30 @@ std::array<Terms, kTerms> fit_polynomial(std::vector<double> sums,
 
 }  // namespace
 
-std::vector<float> fit_envelope(const Dims& shape, const Exposure& frame, const Value* wave,
+std::vector<float> fit_envelope(const Grid<float>& grid, const Exposure& frame, const Value* wave,
                                 double gain, const std::vector<float>& before) {
+  const Dims& shape = grid.shape;
   std::vector<double> sums(kBlocks * kBlocks);
   std::vector<double> counts(sums.size());
-  std::vector<Index> block_of(shape[1]);
-  for (Index column = 0; column < shape[1]; ++column)
-    block_of[column] = column * kBlocks / shape[1];
-  for (Index row = 0; row < shape[0]; ++row) {
-    const Index first_block = (row * kBlocks / shape[0]) * kBlocks;
-    for (Index column = 0; column < shape[1]; ++column) {
-      const Index i = (row * shape[1]) + column;
-      if (std::isnan(frame.pixels[i])) continue;
-      const double own = gain * abs2(wave[i]) / (before.empty() ? 1 : before[i]);
-      sums[first_block + block_of[column]] += frame.pixels[i] - (2 * wave[i].re) - own;
-      ++counts[first_block + block_of[column]];
-    }
-  }
+  grid.device->for_each_scalar(
+      kBlocks * kBlocks, shape.count() / (kBlocks * kBlocks), [&](Index block) {
+        const auto edge = [&](int axis, Index number) {
+          return ceil_div(number * shape[axis], kBlocks);
+        };
+        double sum = 0;
+        double count = 0;
+        for (Index row = edge(0, block / kBlocks); row < edge(0, (block / kBlocks) + 1); ++row) {
+          const Index end = (row * shape[1]) + edge(1, (block % kBlocks) + 1);
+          for (Index i = (row * shape[1]) + edge(1, block % kBlocks); i < end; ++i) {
+            if (std::isnan(frame.pixels[i])) continue;
+            const double own = gain * abs2(wave[i]) / (before.empty() ? 1 : before[i]);
+            sum += frame.pixels[i] - (2 * wave[i].re) - own;
+            ++count;
+          }
+        }
+        sums[block] = sum;
+        counts[block] = count;
+      });
   const std::array<Terms, kTerms> coefficients = fit_polynomial(sums, counts);
   const double mean = coefficients[0][0];
   double variance = -mean * mean;

@@ -7,7 +7,7 @@ namespace fastphase::hologram {
 
 /// What is left of a frame without 2 Re S + gain |S|^2 / `before`, smoothed, over its mean. Empty
 /// if that is flat. `before` is an earlier envelope, or empty.
-std::vector<float> fit_envelope(const Dims& shape, const Exposure& frame, const Value* wave,
+std::vector<float> fit_envelope(const Grid<float>& grid, const Exposure& frame, const Value* wave,
                                 double gain, const std::vector<float>& before);
 
 }  // namespace fastphase::hologram

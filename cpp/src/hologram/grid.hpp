@@ -13,13 +13,33 @@ using Place = std::complex<double>;
 using Value = Complex<float>;
 
 inline Place wrapped(Place place) {
-  return place - Place(std::nearbyint(place.real()), std::nearbyint(place.imag()));
+  return place - Place(math::nearest(place.real()), math::nearest(place.imag()));
 }
 
+/// The slopes of the carrier, in cycles a pixel squared: (rr, rc, cc).
+using Slopes = std::array<double, 3>;
+
 struct Sideband {
-  Place carrier;
+  Place carrier;  ///< In the middle of the frame.
   double pupil = 0;
+  Slopes curvature{};
+
+  [[nodiscard]] bool is_curved() const { return curvature != Slopes{}; }
+  /// How far the carrier is at most from that in the middle.
+  [[nodiscard]] double sweep(const Dims& shape) const {
+    const auto along = [&](double down, double across) {
+      return std::fabs(down * static_cast<double>(shape[0])) +
+             std::fabs(across * static_cast<double>(shape[1]));
+    };
+    return 0.5 * std::hypot(along(curvature[0], curvature[1]), along(curvature[1], curvature[2]));
+  }
+  [[nodiscard]] Sideband twin() const {
+    return {-carrier, pupil, {0 - curvature[0], 0 - curvature[1], 0 - curvature[2]}};
+  }
 };
+
+/// std::abs guards against overflow, and takes several times as long.
+inline double length_of(Place place) { return std::sqrt(std::norm(place)); }
 
 inline bool holds(const Sideband& sideband, Place place) {
   return std::norm(wrapped(place - sideband.carrier)) <= sideband.pupil * sideband.pupil;
@@ -27,11 +47,23 @@ inline bool holds(const Sideband& sideband, Place place) {
 
 inline Dims plane(Index rows, Index columns) { return {2, {rows, columns}}; }
 
+/// The next length that FFTW is fast at.
+inline Index smooth_length(Index least) {
+  for (Index length = least + (least % 2);; length += 2) {
+    Index rest = length;
+    for (const Index factor : {2, 3, 5}) {
+      while (rest % factor == 0) rest /= factor;
+    }
+    if (rest == 1) return length;
+  }
+}
+
 template <class Real>
 struct Grid {
-  Grid(cpu::Device& device, const Dims& size)
-      : shape(size),
-        transform(device, size),
+  Grid(cpu::Device& owner, const Dims& size)
+      : device(&owner),
+        shape(size),
+        transform(owner, size),
         rows(frequencies(size[0])),
         columns(frequencies(size[1])) {}
 
@@ -47,11 +79,21 @@ struct Grid {
     return cycles;
   }
 
-  [[nodiscard]] Place place_of(Index bin) const {
-    return {static_cast<double>(rows[bin % shape[0]]) / static_cast<double>(shape[0]),
-            static_cast<double>(columns[bin / shape[0]]) / static_cast<double>(shape[1])};
+  /// The frequency along an axis at each position, in cycles a pixel from `origin`.
+  [[nodiscard]] std::vector<float> offsets(int axis, double origin) const {
+    std::vector<float> values;
+    for (const Index cycles : axis == 0 ? rows : columns) {
+      const double offset =
+          (static_cast<double>(cycles) / static_cast<double>(shape[axis])) - origin;
+      values.push_back(static_cast<float>(offset - std::nearbyint(offset)));
+    }
+    return values;
   }
 
+  /// A spectrum as an array, whose rows are its lines.
+  [[nodiscard]] Dims lines() const { return plane(shape[1], shape[0]); }
+
+  cpu::Device* device;
   Dims shape;
   cpu::Transform<Real> transform;
   std::vector<Index> rows;
@@ -65,50 +107,9 @@ struct Exposure {
   float ceiling = std::numeric_limits<float>::infinity();  ///< Pixels at this value are saturated.
   Index saturated = 0;
   Index unmeasured = 0;
+  Index hot = 0;        ///< Among the unmeasured.
+  bool mosaic = false;  ///< Whether the four pixels of each square had gains of their own.
 };
-
-/// Hann's window, with a mean square of 1.
-inline std::vector<float> window_along(Index length) {
-  std::vector<float> weights(length);
-  for (Index i = 0; i < length; ++i) {
-    const double sine =
-        std::sin(math::kPi * (static_cast<double>(i) + 0.5) / static_cast<double>(length));
-    weights[i] = static_cast<float>(sine * sine * std::sqrt(8.0 / 3));
-  }
-  return weights;
-}
-
-/// The windowed spectrum of value_at(pixel) about its mean, in the transform's order. White noise
-/// keeps its variance.
-template <class F>
-std::vector<Value> windowed_spectrum(Grid<float>& grid, const F& value_at) {
-  const std::vector<float> down = window_along(grid.shape[0]);
-  const std::vector<float> across = window_along(grid.shape[1]);
-  std::vector<Value> values(grid.shape.count());
-  double sum = 0;
-  double weight = 0;
-  const auto for_each_pixel = [&](const auto& visit) {
-    Index pixel = 0;
-    for (const float vertical : down) {
-      for (const float horizontal : across) visit(pixel++, vertical * horizontal);
-    }
-  };
-  for_each_pixel([&](Index pixel, float window) {
-    values[pixel].re = value_at(pixel);
-    sum += window * values[pixel].re;
-    weight += window;
-  });
-  const auto mean = static_cast<float>(sum / weight);
-  const auto scale = static_cast<float>(1 / std::sqrt(static_cast<double>(grid.shape.count())));
-  for_each_pixel([&](Index pixel, float window) {
-    values[pixel].re = (values[pixel].re - mean) * window * scale;
-  });
-  std::vector<Value> spectrum(values.size());
-  grid.transform.forward(
-      values.data(), grid.whole(),
-      [out = spectrum.data()](Bin bin, Value& value) { store(out[bin.index], value); });
-  return spectrum;
-}
 
 FP_INLINE float or_mean(float pixel) { return math::is_number(pixel) ? pixel : 1.0F; }
 

@@ -1,24 +1,27 @@
 // The verdict on a hologram's field.
 #pragma once
 
-#include "fastphase/hologram.hpp"
-#include "hologram/grid.hpp"
+#include "hologram/blocks.hpp"
+#include "hologram/geometry.hpp"
 
 namespace fastphase::hologram {
 
 /// Sizes are root mean squares of the wave.
 struct Findings {
-  Sideband sideband;
-  double size = 0;
-  double contrast = 0;
+  Geometry geometry;
+  Exposure frame;
+  Coverage coverage;
+  Balance balance;
   double error = 0;
   double leak = 0;  ///< What the sample's own intensity adds to the direct estimate.
-  Index saturated = 0;
+  double residual = 1;
+  double dominance = 0;
+  Index products = 0;
+  bool followed = false;  ///< The frame did not suit the plan's geometry, and has its own.
 };
 
-/// Fills in the status, the message and the error estimate.
-Result judge(Result result, const Findings& findings, const Options& options);
+Result judge(const Findings& findings, const Options& options);
 
-Result without_fringes(const Options& options);
+Result without_fringes(const Sideband& sideband, const Options& options);
 
 }  // namespace fastphase::hologram

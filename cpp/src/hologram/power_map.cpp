@@ -10,6 +10,7 @@ namespace {
 constexpr Index kMostCells = 128;
 // Powers below this share of the mean are rounding.
 constexpr double kDynamicRange = 1e-9;
+constexpr double kLineOverMedian = 4;
 constexpr Index kSectors = 48;
 // An edge is read this many cells to either side, beyond the window's blur. The drop over three
 // times the distance takes out any steady slope.
@@ -20,47 +21,76 @@ constexpr double kCliffExceptions = 1.0 / 3;
 
 }  // namespace
 
-double quantile(std::vector<double> values, double share) {
-  if (values.empty()) return 0;
-  const auto nth = values.begin() + static_cast<Index>(share * static_cast<double>(values.size()));
-  std::nth_element(values.begin(), nth, values.end());
-  return *nth;
-}
-
-PowerMap::PowerMap(const Grid<float>& grid, const std::vector<Value>& spectrum)
-    : side_(std::min({kMostCells, grid.shape[0] / 2, grid.shape[1] / 2})), powers_(size()) {
-  const auto cells_of = [&](std::vector<Index> cycles) {
-    const double width = static_cast<double>(side_) / static_cast<double>(cycles.size());
-    for (Index& at : cycles) {
-      at = wrap(static_cast<Index>(std::floor((static_cast<double>(at) * width) + 0.5)), side_);
-    }
-    return cycles;
-  };
-  const std::vector<Index> rows = cells_of(grid.rows);
-  std::vector<double> counts(size());
-  const Value* value = spectrum.data();
-  for (const Index column : cells_of(grid.columns)) {
-    for (const Index row : rows) {
-      powers_[(row * side_) + column] += abs2(*value++);
-      ++counts[(row * side_) + column];
-    }
-  }
+PowerMap::PowerMap(const Spectrum& spectrum)
+    : side_(std::min({kMostCells, spectrum.grid().shape[0] / 2, spectrum.grid().shape[1] / 2})),
+      powers_(size()),
+      logs_(size()) {
+  average(spectrum);
   const double mean =
-      std::accumulate(powers_.begin(), powers_.end(), 0.0) / static_cast<double>(spectrum.size());
-  for (Index i = 0; i < size(); ++i) {
-    powers_[i] = (powers_[i] / counts[i]) + (kDynamicRange * std::max(mean, kDynamicRange));
-    logs_.push_back(std::log(powers_[i]));
+      std::accumulate(powers_.begin(), powers_.end(), 0.0) / static_cast<double>(size());
+  spectrum.grid().device->for_each(size(), [floor = kDynamicRange * std::max(mean, kDynamicRange),
+                                            powers = powers_.data(), logs = logs_.data()](Index i) {
+    powers[i] += floor;
+    logs[i] = math::log(powers[i]);
+  });
+  const auto frequency = [&](Index at) {
+    return static_cast<double>(2 * at < side_ ? at : at - side_) * cell();
+  };
+  places_.reserve(size());
+  for (Index row = 0; row < side_; ++row) {
+    for (Index column = 0; column < side_; ++column)
+      places_.emplace_back(frequency(row), frequency(column));
   }
   for (Index sector = 0; sector < kSectors; ++sector) {
     outward_.push_back(std::polar(1.0, 2 * math::kPi * static_cast<double>(sector) / kSectors));
   }
+  find_isotropic();
 }
 
-Place PowerMap::place_of(Index cell_number) const {
-  const auto frequency = [&](Index at) {
-    return static_cast<double>(2 * at < side_ ? at : at - side_) * cell();
+void PowerMap::average(const Spectrum& spectrum) {
+  const Grid<float>& grid = spectrum.grid();
+  const auto members_of = [&](const std::vector<Index>& cycles) {
+    std::vector<std::vector<Index>> members(side_);
+    const double width = static_cast<double>(side_) / static_cast<double>(cycles.size());
+    for (std::size_t i = 0; i < cycles.size(); ++i) {
+      const double at = std::floor((static_cast<double>(cycles[i]) * width) + 0.5);
+      members[wrap(static_cast<Index>(at), side_)].push_back(static_cast<Index>(i));
+    }
+    return members;
   };
-  return {frequency(cell_number / side_), frequency(cell_number % side_)};
+  const auto rows = members_of(grid.rows);
+  const auto lines = members_of(grid.columns);
+  const Index length = grid.shape[0];
+  grid.device->for_each_scalar(side_, grid.shape.count() / side_, [&](Index column) {
+    std::vector<float> sums(length);
+    for (const Index line : lines[column]) {
+      cpu::vectorized([&] {
+        cpu::vector_loop(0, length,
+                         [to = sums.data(), from = spectrum.values() + (line * length)](Index i) {
+                           to[i] += abs2(from[i]);
+                         });
+      });
+    }
+    for (Index row = 0; row < side_; ++row) {
+      double sum = 0;
+      for (const Index i : rows[row]) sum += sums[i];
+      powers_[(row * side_) + column] =
+          sum / static_cast<double>(rows[row].size() * lines[column].size());
+    }
+  });
+}
+
+void PowerMap::find_isotropic() {
+  std::vector<std::vector<double>> rings(side_);
+  std::vector<std::size_t> numbers(size());
+  for (Index i = 0; i < size(); ++i) {
+    numbers[i] = static_cast<std::size_t>(std::lrint(length_of(places_[i]) / cell()));
+    // The other half mirrors this one.
+    if (2 * i < size() + (2 * side_)) rings[numbers[i]].push_back(powers_[i]);
+  }
+  for (std::vector<double>& ring : rings) ring = {quantile(ring, 0.25)};
+  isotropic_.reserve(size());
+  for (const std::size_t number : numbers) isotropic_.push_back(rings[number].front());
 }
 
 double PowerMap::log_at(Place place) const {
@@ -78,31 +108,24 @@ double PowerMap::log_at(Place place) const {
 }
 
 std::vector<double> PowerMap::blurred(std::vector<double> values, Index reach) const {
+  const Index width = (2 * reach) + 1;
+  const double share = 1 / static_cast<double>(width);
+  std::vector<double> sums(side_ + width);
   // Each pass blurs along the rows and transposes.
   for (int pass = 0; pass < 2; ++pass) {
     std::vector<double> means(values.size());
     for (Index row = 0; row < side_; ++row) {
+      for (Index i = 0; i < side_ + (2 * reach); ++i) {
+        const Index column = i < reach ? i - reach + side_ : i - reach;
+        sums[i + 1] = sums[i] + values[(row * side_) + (column < side_ ? column : column - side_)];
+      }
       for (Index column = 0; column < side_; ++column) {
-        double sum = 0;
-        for (Index step = -reach; step <= reach; ++step) {
-          sum += values[(row * side_) + wrap(column + step, side_)];
-        }
-        means[(column * side_) + row] = sum / static_cast<double>((2 * reach) + 1);
+        means[(column * side_) + row] = (sums[column + width] - sums[column]) * share;
       }
     }
     values = std::move(means);
   }
   return values;
-}
-
-std::vector<double> PowerMap::isotropic() const {
-  const auto ring_of = [&](Index i) { return std::lrint(std::abs(place_of(i)) / cell()); };
-  std::vector<std::vector<double>> rings(side_);
-  for (Index i = 0; i < size(); ++i) rings[ring_of(i)].push_back(powers_[i]);
-  for (std::vector<double>& ring : rings) ring = {quantile(ring, 0.25)};
-  std::vector<double> levels(size());
-  for (Index i = 0; i < size(); ++i) levels[i] = rings[ring_of(i)].front();
-  return levels;
 }
 
 template <class F>
@@ -151,12 +174,14 @@ double PowerMap::share(const Sideband& circle) const {
 double PowerMap::noise(const Sideband& circle) const {
   std::vector<double> distances;
   std::vector<double> outside;
-  for (Index i = 0; i < size(); ++i) {
+  // A few hundred cells give the median as well as all do.
+  const Index stride = (size() / 2000) | 1;
+  for (Index i = 0; i < size(); i += stride) {
     const auto is_in = [&](Place carrier) {
-      return std::abs(wrapped(place_of(i) - carrier)) <= circle.pupil + (2 * cell());
+      return length_of(wrapped(place_of(i) - carrier)) <= circle.pupil + (2 * cell());
     };
     if (is_in(circle.carrier) || is_in(-circle.carrier)) continue;
-    distances.push_back(std::abs(place_of(i)));
+    distances.push_back(length_of(place_of(i)));
     outside.push_back(powers_[i]);
   }
   const double nearest = quantile(distances, 0.5);
@@ -164,7 +189,12 @@ double PowerMap::noise(const Sideband& circle) const {
   for (std::size_t i = 0; i < outside.size(); ++i) {
     if (distances[i] >= nearest) far.push_back(outside[i]);
   }
-  return quantile(far.empty() ? powers_ : far, 0.5);
+  if (far.empty()) far = powers_;
+  // A small cell's median is well below its mean, and the mean of all would count stray lines.
+  const double bar = kLineOverMedian * quantile(far, 0.5);
+  far.erase(std::remove_if(far.begin(), far.end(), [bar](double power) { return power > bar; }),
+            far.end());
+  return std::accumulate(far.begin(), far.end(), 0.0) / static_cast<double>(far.size());
 }
 
 }  // namespace fastphase::hologram

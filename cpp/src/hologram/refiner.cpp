@@ -28,17 +28,6 @@ constexpr double kNegligibleDescent = 0.003;
 constexpr double kCleanCost = 5e-8;
 constexpr int kMostHalvings = 3;
 
-/// The next length that FFTW is fast at.
-Index smooth_length(Index least) {
-  for (Index length = least + (least % 2);; length += 2) {
-    Index rest = length;
-    for (const Index factor : {2, 3, 5}) {
-      while (rest % factor == 0) rest /= factor;
-    }
-    if (rest == 1) return length;
-  }
-}
-
 double radius_on(const Dims& grid, const Sideband& sideband) {
   return sideband.pupil + (kPupilMargin / static_cast<double>(std::min(grid[0], grid[1])));
 }
@@ -85,10 +74,11 @@ std::vector<Index> places_in_box(std::vector<Index> cycles, Index size, Index or
 }  // namespace
 
 Refiner::Refiner(cpu::Device& device, const Dims& shape, const Sideband& sideband,
-                 bool self_referenced)
+                 const Options& options)
     : device_(&device),
       shape_(shape),
-      self_referenced_(self_referenced),
+      self_referenced_(options.self_referenced),
+      poll_(options.poll),
       grid_(device, plane(smooth_length(shape[0] + kRim), smooth_length(shape[1] + kRim))),
       box_(box_on(grid_.shape, sideband)),
       problem_(problem_on(grid_.shape, box_, sideband, device.argument())),
@@ -96,7 +86,7 @@ Refiner::Refiner(cpu::Device& device, const Dims& shape, const Sideband& sideban
       box_rows_(places_in_box(grid_.rows, box_.size[0], box_.origin[0])),
       box_columns_(places_in_box(grid_.columns, box_.size[1], box_.origin[1])) {
   // Fringes of less than full contrast are those of a weaker reference on a flat background.
-  problem_.options.fit_background = !self_referenced;
+  problem_.options.fit_background = !self_referenced_;
   backend_ = make_backend(problem_, Arithmetic::Single, 0);
 }
 
@@ -142,7 +132,7 @@ Estimate Refiner::start_from(const Observation& y, Value* wave, double unit, dou
 
 Linearization Refiner::descend(const Observation& y, const Estimate& start, Index& products) {
   const fastphase::Options options;
-  const Context context{*backend_, problem_, options, y, {}};
+  const Context context{*backend_, problem_, options, y, {poll_, std::nullopt}};
   Model& model = backend_->model();
   const Loss loss{kWeighting};
   Linearization here = model.linearize(y, start, loss, false);
@@ -150,6 +140,7 @@ Linearization Refiner::descend(const Observation& y, const Estimate& start, Inde
   limits.reduction = kStepReduction;
   limits.max_steps = kFirstProducts;
   while (products < kMostProducts && here.fit.cost > kCleanCost * here.fit.rest_energy) {
+    if (poll_) poll_();
     limits.enough = std::sqrt(kNegligibleDescent * here.fit.cost);
     if (products > 0 && here.descent_norm2 < limits.enough * limits.enough) break;
     const Step step = solve_linear(context, here, {}, take_descent(here), limits);

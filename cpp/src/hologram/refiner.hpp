@@ -4,6 +4,7 @@
 #pragma once
 
 #include "backend.hpp"
+#include "fastphase/hologram.hpp"
 #include "hologram/grid.hpp"
 
 namespace fastphase::hologram {
@@ -17,10 +18,10 @@ struct Refinement {
 
 class Refiner {
  public:
-  Refiner(cpu::Device& device, const Dims& shape, const Sideband& sideband, bool self_referenced);
+  Refiner(cpu::Device& device, const Dims& shape, const Sideband& sideband, const Options& options);
 
-  /// Improves the wave in place. `gain` is a first guess. The frame is divided by `envelope`,
-  /// unless that is empty.
+  /// Improves the wave, with its fringes, in place. `gain` is a first guess. The frame is divided
+  /// by `envelope`, unless that is empty.
   Refinement refine(const Exposure& frame, Value* wave, double gain,
                     const std::vector<float>& envelope);
 
@@ -36,6 +37,7 @@ class Refiner {
   cpu::Device* device_;
   Dims shape_;
   bool self_referenced_;
+  std::function<void()> poll_;
   Grid<float> grid_;
   Window box_;
   Problem problem_;

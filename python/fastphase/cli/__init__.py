@@ -4,6 +4,7 @@ import argparse
 import functools
 import json
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ import fastphase
 from fastphase.cli import _demo, _hologram, _info, _retrieve, _simulate
 from fastphase.cli._report import Exit, printable
 from fastphase.distributed import NoWorkersWarning
+from fastphase.hologram import OpticsWarning
 
 __all__ = ["main"]
 
@@ -63,13 +65,25 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _joined(words: Sequence[str]) -> list[str]:
+    """argparse takes -2e-5 and -0.2,0.1 for options, unless they are joined to theirs."""
+    joined: list[str] = []
+    for word in words:
+        if re.match(r"-\.?\d", word) and joined and re.fullmatch(r"--[a-z-]+", joined[-1]):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
-    options = _parser().parse_args(arguments)
+    options = _parser().parse_args(_joined(sys.argv[1:] if arguments is None else arguments))
     try:
         caught: list[str] = []
         with warnings.catch_warnings():
             warnings.filterwarnings("default", category=fastphase.CenterWarning)
+            warnings.filterwarnings("default", category=OpticsWarning)
             warnings.filterwarnings("always", category=NoWorkersWarning)
             warnings.showwarning = functools.partial(_show, caught)
             report = options.run(options)

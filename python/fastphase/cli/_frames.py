@@ -68,6 +68,7 @@ class Frames:
                 f"the input has shape {stored} but the support has rank {rank}; if the first axis "
                 "holds frames, pass --stack, or --sum to add them"
             )
+        self._exposures = 0  # Counted as they are added.
         self._valid = self._read_valid()
         self._dark = self._read_dark()
 
@@ -104,14 +105,13 @@ class Frames:
         report.add("centre", text, center=place, center_from_file=bool(stated and not given))
         return center
 
-    def like_a_frame(self, option: str, text: str) -> Array:
-        """Another file's frame, or the mean of its frames, with the same corrections."""
+    def like_frames(self, option: str, text: str) -> Iterator[Array]:
+        """Another file's frames, with the same corrections, and as bright as a sum of ours."""
+        exposures = max(self._exposures, 1) if self._options.sum else 1
         with _values.open_named(text, intensity=True) as source:
-            if source.shape[1:] == self.shape:
-                return np.asarray(sum(map(self._corrected, source)) / len(source))
-            return self._corrected(
-                self._matching(option, _values.with_rank(source.read(), len(self.shape)))
-            )
+            is_stack = source.shape[1:] == self.shape
+            for raw in source if is_stack else [_values.with_rank(source.read(), len(self.shape))]:
+                yield exposures * self._corrected(self._matching(option, raw))
 
     @property
     def object_shape(self) -> Shape:
@@ -167,8 +167,11 @@ class Frames:
         """A pixel that any exposure lacks is unmeasured, unless that exposure has none at all."""
         frames = (self._corrected(self._raw(index)) for index in range(len(self._source)))
         exposed = (frame for frame in frames if not np.isnan(frame).all())
-        first = next(exposed, np.full(self.shape, np.nan))
-        return np.asarray(sum(exposed, first.astype(float)))
+        total = np.zeros(self.shape)
+        for frame in exposed:
+            total += frame
+            self._exposures += 1
+        return total if self._exposures else total + np.nan
 
     def describe(self, report: Report) -> Array:
         """Says what was read and assumed. Returns the first frame."""

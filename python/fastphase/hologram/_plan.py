@@ -32,21 +32,33 @@ def _pixels(name: str, value: Any, shape: Shape | None = None) -> Array:
     return pixels
 
 
-def _frequency(value: Any) -> tuple[float, float] | None:
+def _numbers(name: str, value: Any, count: int, form: str) -> tuple[float, ...] | None:
     if value is None:
         return None
     try:
-        row, column = map(float, () if isinstance(value, str) else value)
+        numbers = tuple(map(float, () if isinstance(value, str) else value))
     except (TypeError, ValueError):
-        raise TypeError(f"carrier is {value!r}; give cycles a pixel as (row, column)") from None
-    return row, column
+        numbers = ()
+    if len(numbers) != count:
+        raise TypeError(f"{name} is {value!r}; give {form}")
+    return numbers
+
+
+def _frames_of(empty: Any) -> Iterable[Any]:
+    """One frame, or several in an array, a list or anything else that yields them."""
+    if isinstance(empty, list | tuple):
+        return empty if empty and np.ndim(empty[0]) == 2 else [empty]
+    rank = getattr(empty, "ndim", None)
+    is_stack = rank == 3 or (rank is None and isinstance(empty, Iterable))
+    return empty if is_stack and not isinstance(empty, str) else [empty]
 
 
 class Plan:
     """The geometry of one set-up, learnt from ``image``. It may be shared between threads.
 
-    The arguments are those of :func:`retrieve`. With ``refine="auto"`` the plan refines its frames
-    only if that helped on ``image``, so learn from a frame that holds a typical sample.
+    The arguments are those of :func:`retrieve`. Each frame is judged by itself, and one whose
+    carrier has drifted or whose sideband is wider gets a geometry of its own. With
+    ``refine="auto"`` the plan refines its frames only if that promises to help on ``image``.
     """
 
     def __init__(
@@ -59,6 +71,7 @@ class Plan:
         refine: bool | Literal["auto"] = "auto",
         valid: ArrayLike | None = None,
         threads: int | None = None,
+        curvature: Sequence[float] | None = None,
     ) -> None:
         pixels = _pixels("image", image)
         self.shape: Shape = pixels.shape
@@ -70,27 +83,30 @@ class Plan:
         self._lock = threading.Lock()
         self._compiled = cpu_module().HologramPlan(
             pixels,
-            None if empty is None else _pixels("empty", empty, self.shape),
             flags,
-            _frequency(carrier),
+            _numbers("carrier", carrier, 2, "cycles a pixel as (row, column)"),
             arguments.optional_number("pupil", pupil),
             bool(self_referenced),
             None if isinstance(refine, str) else bool(refine),
             0 if threads is None else arguments.integer("threads", threads, 1, _MOST_THREADS),
+            _numbers("curvature", curvature, 3, "cycles a pixel squared as (rr, rc, cc)"),
         )
+        for frame in () if empty is None else _frames_of(empty):
+            self._compiled.add_empty(_pixels("empty", frame, self.shape))
         row, column = self._compiled.carrier()
         #: These are NaN if ``image`` showed no fringes, and every result then fails.
         self.carrier: tuple[float, float] = row, column
         self.pupil: float = self._compiled.pupil()
+        self.curvature: tuple[float, float, float] = tuple(self._compiled.curvature())
 
     def retrieve(self, image: ArrayLike) -> Result:
         """Reconstruct one frame."""
         pixels = _pixels("image", image, self.shape)
-        field = np.empty(self.shape, np.complex64)
+        field, valid = np.empty(self.shape, np.complex64), np.empty(self.shape, bool)
         with self._lock:
-            verdict = self._compiled.retrieve(pixels, field)
+            verdict = self._compiled.retrieve(pixels, field, valid)
         verdict["status"] = Status(verdict["status"])
-        return Result(field, self.carrier, self.pupil, **verdict)
+        return Result(field, valid=valid, **verdict)
 
     def stream(self, frames: Iterable[ArrayLike]) -> Iterator[Result]:
         """Yield each frame's result as it is read. A bad frame gets a failed one."""
@@ -99,7 +115,15 @@ class Plan:
                 yield self.retrieve(frame)
             except (ValueError, TypeError) as error:
                 field = np.zeros(self.shape, np.complex64)
-                yield Result(field, self.carrier, self.pupil, Status.FAILED, str(error))
+                yield Result(
+                    field,
+                    self.carrier,
+                    self.pupil,
+                    Status.FAILED,
+                    str(error),
+                    curvature=self.curvature,
+                    valid=np.zeros(self.shape, bool),
+                )
 
     def retrieve_batch(self, frames: Iterable[ArrayLike]) -> list[Result]:
         """Reconstruct all frames, as :meth:`stream` does."""
@@ -115,12 +139,14 @@ def retrieve(
     refine: bool | Literal["auto"] = "auto",
     valid: ArrayLike | None = None,
     threads: int | None = None,
+    curvature: Sequence[float] | None = None,
 ) -> Result:
     """Reconstruct the complex field behind a camera's frame of fringes.
 
     Args:
         image: The frame, at least 32 pixels a side. NaN and masked pixels are unmeasured.
-        empty: A hologram with no sample, by whose field the result is divided.
+        empty: A hologram with no sample, by whose field the result is divided. The fields of
+            several are averaged, so their fringes may shift.
         carrier: The middle of the sideband, in cycles a pixel as (row, column). If it is not given,
             it is found, with a positive row frequency; its negative gives the conjugate field.
         pupil: The sideband's radius, in cycles a pixel. It is found if it is not given.
@@ -130,6 +156,9 @@ def retrieve(
             whichever the frame shows to be better.
         valid: True where pixels are measured.
         threads: By default, the CPUs that the process may use.
+        curvature: The carrier's slopes across the frame, in cycles a pixel squared as
+            (rr, rc, cc). It is found if it is not given. It guides the filter, and stays in the
+            field; :func:`flatten` takes it out.
     """
-    plan = Plan(image, empty, carrier, pupil, self_referenced, refine, valid, threads)
+    plan = Plan(image, empty, carrier, pupil, self_referenced, refine, valid, threads, curvature)
     return plan.retrieve(image)

@@ -4,8 +4,8 @@ import functools
 from dataclasses import dataclass
 
 from fastphase._internal.result import Status
-from fastphase._internal.types import Array
-from fastphase.hologram._waves import unwrap
+from fastphase._internal.types import Array, Mask
+from fastphase.hologram._phase import unwrap
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,6 +24,9 @@ class Result:
         dominance: The reference's amplitude over the sample's.
         noise_level: The root-mean-square noise of a pixel, in the image's units.
         products: The Hessian products that the refinement took; 0 for the direct estimate.
+        curvature: The carrier's slopes, in cycles a pixel squared as (rr, rc, cc).
+        valid: True at the pixels that have fringes to give a phase.
+        visibility: The fringes' median contrast there, from 0 to 1.
     """
 
     field: Array
@@ -36,11 +39,14 @@ class Result:
     dominance: float = 0.0
     noise_level: float = 0.0
     products: int = 0
+    curvature: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    valid: Mask | None = None
+    visibility: float = 0.0
 
     @functools.cached_property
     def phase(self) -> Array:
         """The unwrapped phase in radians, which is worked out when it is first asked for."""
-        return unwrap(self.field)
+        return unwrap(self.field, self.valid)
 
     @property
     def trusted(self) -> bool:

@@ -134,7 +134,7 @@ def write_results(
     settings: Mapping[str, Any],
     overwrite: bool,
     pixel_size: Sequence[float] | None = None,
-    phase_of: Callable[[Any], Any] = np.angle,
+    phase_of: Callable[[Any, Any], Any] = lambda x, _support: np.angle(x),
 ) -> None:
     """``frames`` is None for a single result. Only one is in memory at a time."""
     kind = _writing.kind_of(path)
@@ -155,7 +155,7 @@ def write_results(
         if kind == "npy":
             _writing.write_npy(file, lead + sample.shape, sample.dtype, (r.x for r in checked))
         elif kind == "tiff":
-            planes = (np.stack([np.abs(r.x), phase_of(r.x)]) for r in checked)
+            planes = (np.stack([np.abs(r.x), phase_of(r.x, r.support)]) for r in checked)
             metadata = {"channels": ["amplitude", "phase"], _VERSION_ATTRIBUTE: FORMAT_VERSION}
             if pixel_size:
                 metadata["pixel_size"] = list(map(float, pixel_size))

@@ -2,20 +2,21 @@
 
 import numpy as np
 
-from fastphase._internal.types import Array, Mask, Shape
+from fastphase._internal.types import Array, Shape
 from fastphase.reference.sideband import Sideband
 
 _LOG_FLOOR = 0.02
 _RIM = 16
+_SOFT_EDGE = 0.2
+_SHARP_EDGE = 1e-6
 _WEIGHT_OFFSET = 0.3 / 0.7
 
 
-def _pupil(shape: Shape, sideband: Sideband, margin: float = 0) -> Mask:
+def _distances(shape: Shape, carrier: tuple[float, ...]) -> Array:
     rows, columns = (
-        (np.fft.fftfreq(n) - k + 0.5) % 1 - 0.5
-        for n, k in zip(shape, sideband.carrier, strict=True)
+        (np.fft.fftfreq(n) - k + 0.5) % 1 - 0.5 for n, k in zip(shape, carrier, strict=True)
     )
-    return np.asarray(np.hypot(rows[:, None], columns) <= sideband.pupil + margin)
+    return np.asarray(np.hypot(rows[:, None], columns))
 
 
 def _without_carrier(wave: Array, sideband: Sideband) -> Array:
@@ -30,12 +31,12 @@ def direct_field(image: Array, sideband: Sideband, self_referenced: bool = False
     mean = image.mean()
     shift = np.multiply(sideband.carrier, not self_referenced)
     pupil, twin = (
-        _pupil(
-            image.shape, sideband._replace(carrier=tuple(sign * np.array(sideband.carrier) - shift))
-        )
+        _distances(image.shape, tuple(sign * np.array(sideband.carrier) - shift)) / sideband.pupil
         for sign in (1, -1)
     )
-    weights = pupil / (1 + twin)
+    edge = _SHARP_EDGE if self_referenced else _SOFT_EDGE
+    pupil, twin = (np.clip((1 + edge - each**2) / edge, 0, 1) for each in (pupil, twin))
+    weights = pupil / np.maximum(pupil + twin, 1)
     if self_referenced:
         weights[0, 0] = 0.5
         cepstrum = np.fft.fft2(np.log(np.maximum(image / mean, _LOG_FLOOR)))
@@ -50,7 +51,7 @@ def refined_field(image: Array, sideband: Sideband, steps: int = 8, products: in
     mean = image.mean()
     y = np.pad(image / mean, (0, _RIM))
     weights = np.pad(1 / (image / mean + _WEIGHT_OFFSET), (0, _RIM))
-    pupil = _pupil(y.shape, sideband, 1 / min(y.shape))
+    pupil = _distances(y.shape, sideband.carrier) <= sideband.pupil + 1 / min(y.shape)
 
     def allowed(values: Array) -> Array:
         return np.asarray(np.fft.ifft2(np.fft.fft2(values) * pupil) + values.real.mean())
@@ -74,6 +75,7 @@ def refined_field(image: Array, sideband: Sideband, steps: int = 8, products: in
 
 
 def angular_spectrum(field: Array, distance: float, wavelength: float, pixel_size: float) -> Array:
+    """On a periodic frame; pad the field to keep its light from wrapping round."""
     rows, columns = (np.fft.fftfreq(n, pixel_size / wavelength) for n in field.shape)
     cosine2 = 1 - rows[:, None] ** 2 - columns**2
     lag = (np.sqrt(np.maximum(cosine2, 0)) - 1) * distance / wavelength
