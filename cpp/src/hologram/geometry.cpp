@@ -174,7 +174,8 @@ class Finder {
       return Geometry{{circle.carrier, circle.pupil, curvature_}};
     const Sideband blob = blob_about(map_, place);
     const double valley = map_.log_at(blob.carrier) - map_.log_at(blob.carrier / 2.0);
-    if (map_.prominence(blob) < kFoundProminence || valley < 0 || map_.share(blob) < kLeastShare)
+    if (map_.prominence(blob) < kFoundProminence || valley < kGivenProminence ||
+        map_.share(blob) < kLeastShare)
       return std::nullopt;
     Geometry found{{blob.carrier, blob.pupil, curvature_}};
     found.sideband.pupil = options_->pupil ? *options_->pupil : pupil_of(found);

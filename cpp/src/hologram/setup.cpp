@@ -68,16 +68,23 @@ double Setup::model_error(const Balance& balance, double misfit) const {
   return kErrorPerMisfit * std::sqrt(std::max((misfit * misfit) - expected, 0.0));
 }
 
+// The fringes that lone unmeasured pixels and narrow gaps take with them.
+double Setup::missing_power(const Exposure& frame, const Coverage& coverage) const {
+  const double share =
+      static_cast<double>(frame.unmeasured) / static_cast<double>(work_->grid.shape.count());
+  return 2 * coverage.size * coverage.size * std::max(share - coverage.gaps, 0.0);
+}
+
 // What the filter gets wrong and the whole model would not.
 double Setup::filter_error(const Exposure& frame, const Coverage& coverage, double leak) const {
   const auto count = static_cast<double>(work_->grid.shape.count());
   const double saturated = static_cast<double>(frame.saturated) / count;
-  const double scattered =
-      std::max((static_cast<double>(frame.unmeasured) / count) - coverage.gaps, 0.0);
-  const double lost = std::sqrt(2 * band_share() * ((kClippedShare * saturated) + scattered));
+  const double lost =
+      std::sqrt(band_share() * (missing_power(frame, coverage) +
+                                (2 * kClippedShare * saturated * coverage.size * coverage.size)));
   const double ringing = kInnerRinging * ringing_of(work_->grid.shape, geometry_.sideband.pupil);
   return std::hypot(std::hypot(ringing, kFlattening * saturated) * coverage.contrast,
-                    std::hypot(lost * coverage.size, coverage.clipping), leak);
+                    std::hypot(lost, coverage.clipping), leak);
 }
 
 // It pays if the filter's faults outweigh what it cannot mend. The model has one flat reference and
@@ -88,12 +95,11 @@ bool Setup::refining_pays(const Exposure& frame, const Value* wave,
   const Coverage coverage =
       Blocks(work_->grid, frame, wave, geometry_.sideband.pupil).cover(balance_.interference);
   const double fault = filter_error(frame, coverage, own.leak);
-  // A pixel that is missing takes its fringes with it, which the model would put back.
-  const double missing = 2 * energy_ * static_cast<double>(frame.unmeasured) /
-                         static_cast<double>(work_->grid.shape.count());
-  const double unexplained = std::sqrt(std::max(own.unexplained - missing, 0.0));
-  const double lasting = std::hypot(noise_error(balance_), std::sqrt(balance_.cut_off),
-                                    model_error(balance_, unexplained));
+  const double noise = noise_error(balance_);
+  // Missing pixels streak the spectrum, so that it says nothing of the model.
+  if (band_share() * missing_power(frame, coverage) > noise * noise) return true;
+  const double lasting = std::hypot(noise, std::sqrt(balance_.cut_off),
+                                    model_error(balance_, std::sqrt(own.unexplained)));
   return fault > lasting;
 }
 
@@ -164,8 +170,8 @@ Findings Setup::finish(const Exposure& frame, const Balance& balance, double ene
     const double beside = std::sqrt(std::max(balance.interference - (noise * noise), 0.0));
     error = std::hypot(noise, filter_error(frame, coverage, std::max(found.leak, beside)));
   }
-  found.error =
-      std::hypot(error, std::sqrt(balance.cut_off), std::sqrt(coverage.gaps) * coverage.size);
+  const double cut_off = std::max(balance.cut_off - (missing_power(frame, coverage) / 2), 0.0);
+  found.error = std::hypot(error, std::sqrt(cut_off), std::sqrt(coverage.gaps) * coverage.size);
   return found;
 }
 

@@ -48,6 +48,7 @@ class Setup {
   [[nodiscard]] double band_share() const;
   [[nodiscard]] double noise_error(const Balance& balance) const;
   [[nodiscard]] double model_error(const Balance& balance, double misfit) const;
+  [[nodiscard]] double missing_power(const Exposure& frame, const Coverage& coverage) const;
   [[nodiscard]] double filter_error(const Exposure& frame, const Coverage& coverage,
                                     double leak) const;
   [[nodiscard]] bool refining_pays(const Exposure& frame, const Value* wave,
