@@ -60,7 +60,7 @@ def test_spe(tmp_path, stamp):
     )
 
 
-def digital_micrograph(path, values):
+def digital_micrograph(path, values, kind=10, **calibrations):
     """No library writes these either: a tree of tags, with 64-bit counts in version 4."""
     version = int(path.suffix[-1])
     count = struct.Struct(">q" if version == 4 else ">l").pack
@@ -69,7 +69,11 @@ def digital_micrograph(path, values):
         if isinstance(value, int):
             return b"%%%%" + count(1) + count(5) + struct.pack("<L", value)
         if isinstance(value, np.ndarray):
-            return b"%%%%" + b"".join(map(count, (3, 20, 4, value.size))) + value.tobytes()
+            return (
+                b"%%%%"
+                + b"".join(map(count, (3, 20, 3 + value.itemsize // 2, value.size)))
+                + value.tobytes()
+            )
         items = list(value.items()) if isinstance(value, dict) else [("", item) for item in value]
         return b"\0\0" + count(len(items)) + b"".join(tag(*item) for item in items)
 
@@ -80,9 +84,9 @@ def digital_micrograph(path, values):
 
     axes = [{"Origin": 0, "Scale": 1, "Units": np.array([109], "u2")} for _ in values.shape]
     data = {
-        "Calibrations": {"Dimension": axes},
+        "Calibrations": {"Dimension": axes, **calibrations},
         "Data": values,
-        "DataType": 10,
+        "DataType": kind,
         "Dimensions": list(values.shape[::-1]),
     }
     body = encoded({"ImageList": [{"ImageData": data, "ImageTags": {}}]})
@@ -97,6 +101,49 @@ def test_digital_micrograph(tmp_path, name, values):
     digital_micrograph(tmp_path / name, values)
     np.testing.assert_array_equal(io.load(tmp_path / name), values, strict=True)
     np.testing.assert_array_equal(io.open_stack(tmp_path / name)[1], values[1])
+
+
+def test_a_micrographs_colours_and_calibration(tmp_path):
+    green = (STACK[0] % 200).astype("u4")
+    digital_micrograph(tmp_path / "a.dm3", green << 8 | 7, kind=23)
+    np.testing.assert_array_equal(io.load(tmp_path / "a.dm3"), green)
+    assert (io.load(tmp_path / "a.dm3", channel="blue") == 7).all()
+    digital_micrograph(tmp_path / "b.dm4", STACK, Brightness={"Origin": 5, "Scale": 3, "Units": 0})
+    np.testing.assert_array_equal(io.load_intensity(tmp_path / "b.dm4"), (STACK - 5.0) * 3)
+
+
+@pytest.mark.parametrize(("code", "dtype"), [(0, "f4"), (5, "f8"), (6, "u1"), (8, "u4")])
+@pytest.mark.parametrize("count", [0, 1, 3])
+def test_spe_of_any_type_and_miscounted(tmp_path, code, dtype, count):
+    spe(path := tmp_path / "a.spe", STACK.astype(dtype))
+    stored = bytearray(path.read_bytes())
+    struct.pack_into("<h", stored, 108, code)
+    struct.pack_into("<i", stored, 1446, count)
+    path.write_bytes(stored)
+    with io.open_stack(path) as stack:
+        np.testing.assert_array_equal(stack.read(), STACK.astype(dtype), strict=True)
+        assert bool(stack.notes) == (count != len(STACK))
+
+
+def test_spe_without_its_footer(tmp_path):
+    spe(path := tmp_path / "a.spe", STACK, b"12345678")
+    path.write_bytes(path.read_bytes().partition(b"<DataBlock")[0])
+    with io.open_stack(path) as stack:
+        np.testing.assert_array_equal(stack.read(), STACK)
+        assert "footer is missing" in stack.notes[0]
+
+
+def test_what_fits_says_of_its_values(tmp_path):
+    stored = (STACK[0] % 256).astype("u1")
+    fits.writeto(path := tmp_path / "a.fits", stored)
+    with fits.open(path, "update", do_not_scale_image_data=True) as units:
+        units[0].header.update(BZERO=-128, BSCALE=1, BLANK=int(stored[0, 0]), SATURATE=100)
+        units[0].header.update(IMAGETYP="Dark Frame", PEDESTAL=-100, XPIXSZ=1e9, YPIXSZ=5)
+    with io.open_stack(path) as stack:
+        values, said = stack.read(), " ".join(stack.notes)
+    np.testing.assert_array_equal(values.data, stored.astype(int) - 128)
+    np.testing.assert_array_equal(values.mask, (stored == stored[0, 0]) | (stored >= 228))
+    assert all(word in said for word in ("Dark Frame", "PEDESTAL", "XPIXSZ"))
 
 
 def test_hyperspy(tmp_path):

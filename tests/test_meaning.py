@@ -420,9 +420,9 @@ def test_opening_looks_at_one_entrys_masks(monkeypatch):
             for name in ("data", "mask")
         },
     )
-    looked_at, attach = [], io._hdf5.Surroundings.attach_masks
+    looked_at, attach = [], io._hdf5.Surroundings._attach_masks
     monkeypatch.setattr(
-        io._hdf5.Surroundings, "attach_masks", lambda *both: looked_at.append(attach(*both))
+        io._hdf5.Surroundings, "_attach_masks", lambda *both: looked_at.append(attach(*both))
     )
     assert masked_rows(io.load("a.cxi", "entry_7/data_1/data")) == [7]
     assert len(looked_at) == 1

@@ -123,12 +123,12 @@ def test_empties_are_combined_as_fields():
 def test_ctrl_c_ends_a_refinement():
     image = np.tile(SCENE.image(1e4), (12, 12)).astype("f4")
     plan = hologram.Plan(image, refine=True, threads=1)
-    field, marks = np.empty(image.shape, "c8"), np.full(image.shape, 2, "u1")
+    field, marks = np.empty(image.shape, "c8"), np.full(image.shape, 2, "u1").view(bool)
     threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
         plan._compiled.retrieve(image, field, marks)
     # Marking comes last, so the frame was abandoned on the way.
-    assert (marks == 2).all()
+    assert (marks.view("u1") == 2).all()
 
 
 ROWS, COLUMNS = np.indices((120, 150))

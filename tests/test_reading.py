@@ -120,13 +120,6 @@ def test_grey_saved_as_colour(tmp_path, name, mode):
     np.testing.assert_array_equal(io.load(tmp_path / name), BYTES, strict=True)
 
 
-@pytest.mark.parametrize("name", ["a.png", "a.tif"])
-def test_true_colour_is_refused(tmp_path, name):
-    Image.fromarray(np.stack([BYTES, BYTES, ~BYTES], -1)).save(tmp_path / name)
-    with pytest.raises(io.FormatError, match="colour"):
-        io.load(tmp_path / name)
-
-
 @pytest.mark.parametrize("name", WRITERS)
 @pytest.mark.parametrize("kept", [0.02, 0.45, 0.7])
 def test_a_truncated_file_is_refused_by_name(tmp_path, name, kept):

@@ -25,6 +25,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     group = parser.add_argument_group("the measurement")
     add = group.add_argument
     add("--dataset", metavar="NAME", help="which array of the file (fastphase info lists them)")
+    add(
+        "--channel",
+        metavar="NAME|N",
+        help="a colour or a threshold; default: the one with the signal",
+    )
     add("--valid", metavar="FILE", help="a mask that is non-zero where pixels are measured")
     add("--invalid", metavar="FILE", help="a mask that is non-zero where they are not")
     add("--dark", metavar="FILE|LEVEL", help="subtract a level, a frame or the mean of a stack")
@@ -39,7 +44,7 @@ def input_of(options: argparse.Namespace) -> str | list[str]:
 
 
 def open_input(options: argparse.Namespace) -> io.Stack:
-    return io.Stack(input_of(options), options.dataset, intensity=True)
+    return io.Stack(input_of(options), options.dataset, True, options.channel)
 
 
 class Frames:
@@ -108,7 +113,7 @@ class Frames:
     def like_frames(self, option: str, text: str) -> Iterator[Array]:
         """Another file's frames, with the same corrections, and as bright as a sum of ours."""
         exposures = max(self._exposures, 1) if self._options.sum else 1
-        with _values.open_named(text, intensity=True) as source:
+        with _values.open_named(text, True, self._source.channel) as source:
             is_stack = source.shape[1:] == self.shape
             for raw in source if is_stack else [_values.with_rank(source.read(), len(self.shape))]:
                 yield exposures * self._corrected(self._matching(option, raw))
@@ -139,7 +144,7 @@ class Frames:
             return float(self._options.dark or 0)
         except ValueError:
             pass
-        with _values.open_named(self._options.dark) as darks:
+        with _values.open_named(self._options.dark, True, self._source.channel) as darks:
             if darks.shape[1:] == self.shape:
                 return np.asarray(sum(map(_floating, darks)) / len(darks))
             return self._matching(

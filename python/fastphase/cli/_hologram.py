@@ -31,7 +31,7 @@ _REFINE = {"auto": "auto", "always": True, "never": False}
 _FILES = ("empty", "valid", "invalid", "dark")
 _SETTINGS = (
     "carrier", "pupil", "self_referenced", "refine", "saturation", "sum", "remove_tilt", "distance",
-    "wavelength", "pixel_size", "curvature", "flatten", "propagation",
+    "wavelength", "pixel_size", "curvature", "flatten", "propagation", "channel",
 )  # fmt: skip
 # A stack may begin before the shutter opens, so this many frames are searched for fringes.
 _FRAMES_TO_LEARN_FROM = 16

@@ -19,6 +19,7 @@ _LARGEST_WHOLE_READ = 2**25
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, help="any file that retrieve reads")
     parser.add_argument("--dataset", metavar="NAME", help="the array to describe")
+    parser.add_argument("--channel", metavar="NAME|N", help="its colour or threshold")
 
 
 def run(options: argparse.Namespace) -> Report:
@@ -41,7 +42,7 @@ def run(options: argparse.Namespace) -> Report:
         )
 
     try:
-        source = io.open_stack(options.file, options.dataset)
+        source = io.open_stack(options.file, options.dataset, options.channel)
     except SeveralArraysError:
         report.add("note", "there are several candidates; --dataset picks one")
         return report

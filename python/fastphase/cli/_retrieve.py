@@ -116,6 +116,7 @@ def run(options: argparse.Namespace) -> Report:
             name: getattr(options, name)
             for name in (*_INPUT_OPTIONS, "saturation", "warm_start", "sum")
         }
+        settings["channel"] = options.channel
         settings["amplitudes"] = source.metadata.amplitudes
         if options.seed is None:
             del plan_options["seed"]

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from fastphase import io, plot
 from fastphase._internal.types import Array, Blur, Center, Mask, Shape
 from fastphase.io import _series, _writing
+from fastphase.io._channels import NoChannelsError
 
 _LARGEST_DISC_ELEMENTS = 2**30
 
@@ -41,10 +43,12 @@ def blur(text: str) -> Blur:
         raise argparse.ArgumentTypeError(f"{text!r} is not pixel, fit or a width") from None
 
 
-def open_named(text: str, intensity: bool = False) -> io.Stack:
-    """FILE, or FILE::DATASET."""
+def open_named(text: str, intensity: bool = False, channel: str | None = None) -> io.Stack:
+    """FILE, or FILE::DATASET. ``channel`` is taken if the file has channels."""
     path, _, dataset = (text, "", "") if Path(text).exists() else text.partition("::")
     try:
+        with suppress(NoChannelsError):
+            return io.Stack(path, dataset or None, intensity, channel)
         return io.Stack(path, dataset or None, intensity)
     except io.FormatError as error:
         raise io.FormatError(

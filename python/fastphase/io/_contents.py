@@ -24,10 +24,16 @@ class SeveralArraysError(FormatError):
     """Nothing in the file says which of its arrays is meant."""
 
 
+class UnsupportedError(FormatError):
+    """A file is sound, but of a kind that cannot be read."""
+
+
 class MaskWarning(UserWarning):
     """A file holds a mask that was not used."""
 
 
+#: A name, or an index from 0.
+Channel = str | int
 #: Which pixels the file calls measured, given the index and the values read.
 Rule = Callable[[int | None, Array], Mask]
 
@@ -52,6 +58,16 @@ class Entry:
     metadata: Metadata = field(default_factory=Metadata)
     #: Any other files that the values come from.
     files: list[Path] = field(default_factory=list)
+    #: Intensities are (values + offset) * scale.
+    calibration: tuple[float, float] | None = None
+    #: The channel that is asked for, the one that preparing took, and the axis that it removes.
+    channel: Channel | None = None
+    chosen_channel: str | None = None
+    channel_axis: int | None = None
+
+    @property
+    def listed_shape(self) -> Shape:
+        return tuple(n for axis, n in enumerate(self.shape) if axis != self.channel_axis)
 
     def prepare(self) -> None:
         while self.preparations:
@@ -61,6 +77,27 @@ class Entry:
         self.rules.append(rule)
         self.notes.append(note)
         self.has_mask |= is_mask
+
+    def add_ceiling(self, highest: float | None, source: str) -> None:
+        if highest is not None and highest > 0 and self.dtype.kind != "c":
+            note = f"values above {highest:.10g} ({source}) are saturated"
+            self.add_rule(lambda _, values: values <= highest, note)
+
+    def calibrate(self, offset: float, scale: float) -> None:
+        if (offset, scale) != (0, 1):
+            self.calibration = offset, scale
+            self.notes.append(
+                f"its intensities are the stored values plus an offset of {offset:.10g}, times a "
+                f"scale of {scale:.10g}; load_intensity and the commands apply that"
+            )
+
+    def note_surplus(self, path: Path, end: int) -> None:
+        """A header may count fewer frames than were written."""
+        surplus = path.stat().st_size - end
+        if surplus >= max(bytes_in(self.shape[-2:], self.dtype), 1):
+            self.notes.append(
+                f"{surplus} bytes follow the frames that its header counts, and were not read"
+            )
 
     def doubt(self, note: str) -> None:
         self.notes.append(note)
@@ -80,6 +117,8 @@ class Contents:
     defaults: list[str] = field(default_factory=list)
     #: Names that lead nowhere, and why.
     broken: dict[str, str] = field(default_factory=dict)
+    #: For a file that stands for a whole set, gives its own share.
+    alone: Callable[[], "Contents"] | None = None
 
     @classmethod
     def single(cls, entry: Entry) -> "Contents":
@@ -155,10 +194,3 @@ def raw(path: Path, offset: int, shape: Shape, dtype: Any) -> Entry:
         return np.fromfile(path, dtype, math.prod(part), offset=start).reshape(part)
 
     return Entry(shape, dtype, read)
-
-
-def grey(image: Array) -> Array:
-    """An image whose last axis holds grey and alpha, or three equal colours and perhaps alpha."""
-    if image.shape[-1] >= 3 and not (image[..., 1:3] == image[..., :1]).all():
-        raise FormatError("it is a colour image; save the camera's raw values, or one channel")
-    return np.ascontiguousarray(image[..., 0])

@@ -11,8 +11,8 @@ import numpy as np
 from fastphase._internal.extras import require
 from fastphase._internal.types import Array, Mask
 from fastphase.io import _contents, _headers
-from fastphase.io._contents import Contents, Entry, FormatError
-from fastphase.io._images import logged_errors_raise
+from fastphase.io._contents import Contents, Entry, FormatError, UnsupportedError
+from fastphase.io._tiff import logged_errors_raise
 
 _CBF_BINARY_MARK = b"\x0c\x1a\x04\xd5"
 _LONGEST_CBF_HEADER = 2**20
@@ -20,6 +20,7 @@ _MRC_HEADER_BYTES = 1024
 _IMOD_STAMP = 1146047817
 _IMOD_STAMP_OFFSET = 152
 _MRC_2014 = 20140
+_MRC_UNSUPPORTED = {3: "complex integers", 16: "colours", 101: "4 bits"}
 
 
 def read_edf(path: Path, resources: ExitStack) -> Contents:
@@ -30,9 +31,13 @@ def read_edf(path: Path, resources: ExitStack) -> Contents:
     _contents.check_size(shape, dtype)
     if image.incomplete_file:
         raise FormatError("it is truncated")
-    for frame in map(image.get_frame, range(count)):
+    # An image's variance is a block of its own, after it.
+    blocks = [str(image.get_frame(i).header.get("EDF_DataBlockID", "")) for i in range(count)]
+    kept = [i for i, name in enumerate(blocks) if not name.lower().endswith(".error")] or [0]
+    count = len(kept)
+    for frame in map(image.get_frame, kept):
         if (tuple(frame.shape), frame.dtype) != (shape, dtype):
-            raise FormatError("its frames differ in shape or type")
+            raise UnsupportedError("its frames differ in shape or type")
         uncompressed = frame.header.get("Compression", "None").upper().startswith("NO")
         if uncompressed and frame.blobsize < _contents.bytes_in(shape, dtype):
             raise FormatError(f"it is truncated: a frame holds less than its shape {shape} needs")
@@ -40,10 +45,10 @@ def read_edf(path: Path, resources: ExitStack) -> Contents:
     def read_frame(index: int) -> Array:
         with logged_errors_raise("fabio"):
             # Through a copy, since fabio keeps whatever a frame has read.
-            return np.asarray(copy.copy(image.get_frame(index)).data)
+            return np.asarray(copy.copy(image.get_frame(kept[index])).data)
 
     entry = _contents.frames(count, shape, dtype, read_frame)
-    headers = [image.get_frame(index).header for index in range(count)]
+    headers = [image.get_frame(index).header for index in kept]
     dummies = [_headers.edf_dummy(header) for header in headers]
 
     def valid(index: int | None, values: Array) -> Mask:
@@ -56,7 +61,11 @@ def read_edf(path: Path, resources: ExitStack) -> Contents:
 
     if first := next(filter(None, dummies), None):
         entry.add_rule(valid, f"the dummy value {first[0]:g} marks gaps and bad pixels")
-    entry.metadata = _headers.edf_metadata(headers[0], shape)
+    if count < len(blocks):
+        entry.notes.append(f"{len(blocks) - count} block(s) of errors were left out")
+    _headers.apply_edf(entry, headers[0])
+    if len({_headers.edf_number(header, "DataValueOffset") for header in headers}) > 1:
+        entry.notes.append("DataValueOffset varies from frame to frame; the first was taken")
     return Contents.single(entry)
 
 
@@ -68,6 +77,10 @@ def read_cbf(path: Path, resources: ExitStack) -> Contents:
         raise FormatError("it is truncated or damaged: its header is incomplete")
     shape = int(fields[b"-Second-Dimension"]), int(fields[b"-Fastest-Dimension"])
     _contents.check_size(shape, np.int32)
+    packing = re.search(rb'conversions="?x-CBF_(\w+)', header, re.IGNORECASE)
+    if not packing or packing[1].upper() != b"BYTE_OFFSET":
+        name = packing[1].decode() if packing else "NONE"
+        raise UnsupportedError(f"its compression is {name}, and only BYTE_OFFSET can be read")
     # No compression takes a pixel below one byte.
     stored = max(int(fields[b""]), shape[0] * shape[1])
     _contents.check_complete(path, len(header) + len(mark) + stored)
@@ -75,7 +88,12 @@ def read_cbf(path: Path, resources: ExitStack) -> Contents:
     with logged_errors_raise("fabio"):
         values = np.asarray(require("fabio.cbfimage", "io").CbfImage().read(str(path)).data)
     entry = _contents.whole(values.shape, values.dtype, lambda: values)
-    _headers.apply_pilatus(entry, header.decode(errors="replace"), is_mask=True)
+    _headers.apply_pilatus(entry, text := header.decode(errors="replace"), is_mask=True)
+    _headers.apply_image_cif(entry, text)
+    with path.open("rb") as file:
+        file.seek(len(header) + len(mark) + stored)
+        if _CBF_BINARY_MARK in file.read(_LONGEST_CBF_HEADER):
+            entry.notes.append("it holds further frames, and only the first was read")
     return Contents.single(entry)
 
 
@@ -84,11 +102,24 @@ def read_mrc(path: Path, resources: ExitStack) -> Contents:
     _contents.check_complete(path, _MRC_HEADER_BYTES)
     with require("mrcfile", "io").open(path, header_only=True) as file:
         header = file.header
+        if kind := _MRC_UNSUPPORTED.get(int(header.mode)):
+            raise UnsupportedError(f"its mode is {header.mode}, of {kind}")
         shape = tuple(map(int, utilities.data_shape_from_header(header)))
         dtype = utilities.data_dtype_from_header(header)
         offset = _MRC_HEADER_BYTES + int(header.nsymbt)
     entry = _contents.raw(path, offset, shape, dtype)
-    return Contents.single(_mrc_bytes(entry, header) if dtype == np.int8 else entry)
+    entry = _mrc_bytes(entry, header) if dtype == np.int8 else entry
+    entry.note_surplus(path, offset + _contents.bytes_in(shape, dtype))
+    if (order := (int(header.mapc), int(header.mapr), int(header.maps))) not in (
+        (1, 2, 3),
+        (0, 0, 0),
+    ):
+        entry.notes.append(f"its axes are in the order {order}, and were read as they are stored")
+    if header.mx > 0 and (side := float(header.cella.x) / int(header.mx)) not in (0, 1):
+        entry.notes.append(
+            f"its voxel size of {side:.6g} angstroms is not a camera's, and was not used"
+        )
+    return Contents.single(entry)
 
 
 def _mrc_bytes(entry: Entry, header: Any) -> Entry:

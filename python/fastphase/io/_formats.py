@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from fastphase.io import _cameras, _detectors, _hdf5, _images, _matlab, _numpy, _text
+from fastphase.io import _cameras, _detectors, _hdf5, _matlab, _numpy, _pictures, _spe, _text, _tiff
 from fastphase.io._contents import GIB, Contents, FormatError
 
 Reader = Callable[[Path, ExitStack], Contents]
@@ -16,15 +16,15 @@ _MOST_UNPACKED_BYTES = GIB
 _FORMATS: tuple[tuple[Reader, tuple[bytes, ...], str], ...] = (
     (_numpy.read_npy, (b"\x93NUMPY",), ".npy"),
     (_numpy.read_npz, (b"PK\x03\x04",), ".npz"),
-    (_images.read_tiff, (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), ".tif .tiff"),
-    (_images.read_picture, (b"\x89PNG",), ".png .bmp"),
+    (_tiff.read_tiff, (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), ".tif .tiff"),
+    (_pictures.read_picture, (b"\x89PNG", b"\xff\xd8\xff"), ".png .bmp .jpg .jpeg"),
     (_hdf5.read_hdf5, (b"\x89HDF",), ".h5 .hdf5 .hdf .cxi .nxs .nx .nx5 .hspy"),
     (_matlab.read_matlab, (b"MATLAB 5", b"MATLAB 7"), ".mat"),
     (_detectors.read_edf, (), ".edf"),
     (_detectors.read_cbf, (b"###CBF",), ".cbf"),
     (_detectors.read_mrc, (), ".mrc .mrcs .map .st"),
     (_cameras.read_fits, (b"SIMPLE  =",), ".fits .fit .fts"),
-    (_cameras.read_spe, (), ".spe"),
+    (_spe.read_spe, (), ".spe"),
     (_cameras.read_digital_micrograph, (), ".dm3 .dm4"),
     (_text.read_text, (), ".txt .csv .tsv .dat .asc"),
 )

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from fastphase._internal.types import Array
-from fastphase.io import _hdf5_storage, _series
-from fastphase.io._contents import Contents, Entry
+from fastphase.io import _hdf5_storage, _nexus, _series
+from fastphase.io._contents import Contents, Entry, FormatError
 from fastphase.io._hdf5_links import follow, open_hdf5, text_of, walk
 from fastphase.io._hdf5_meaning import Surroundings, is_mask
 
@@ -33,20 +33,31 @@ def read_hdf5(path: Path, resources: ExitStack) -> Contents:
     }
     is_hawk = {"/real", "/mask", "/phased"} <= datasets.keys()
 
+    def flaw_of(mask: Any) -> str:
+        try:
+            if mask.is_virtual:
+                dataset_entry(mask, resources, mask_unwritten=False).prepare()
+        except FormatError as error:
+            return str(error)
+        return ""
+
+    def give_meaning(entry: Entry, name: str) -> None:
+        _nexus.offer_channels(entry, file[str(PurePosixPath(name).parent)])
+        entry.preparations.append(functools.partial(interpret, entry, name))
+
     def interpret(entry: Entry, name: str) -> None:
-        surroundings = Surroundings(everything, name, is_hawk)
-        surroundings.attach_masks(entry)
-        entry.metadata = surroundings.metadata(entry)
         if _EIGER_DATA.fullmatch(name) and entry.dtype.kind == "u" and entry.dtype.itemsize > 1:
             code = np.iinfo(entry.dtype).max
             entry.add_rule(lambda _, values: values != code, f"{code} marks gaps and bad pixels")
+        surroundings = Surroundings(everything, name, is_hawk, entry.chosen_channel)
+        surroundings.interpret(entry, contents.broken, flaw_of)
 
     def entry_of(name: str, with_meaning: bool = True) -> Entry:
         # Writers leave out the chunks of a mask that hold nothing but its fill value.
         flags = is_mask(name) or name.endswith("/support")
         entry = dataset_entry(datasets[name], resources, mask_unwritten=not flags)
         if with_meaning and not flags:
-            entry.preparations.append(lambda: interpret(entry, name))
+            give_meaning(entry, name)
         return entry
 
     contents.entries = {name: entry_of(name) for name in datasets}
@@ -56,7 +67,7 @@ def read_hdf5(path: Path, resources: ExitStack) -> Contents:
             contents.broken[joined] = contents.broken[lost[0]]
         elif len({(datasets[part].shape[1:], datasets[part].dtype) for part in parts}) == 1:
             entry = _series.concatenated([entry_of(part, with_meaning=False) for part in parts])
-            entry.preparations.append(functools.partial(interpret, entry, parts[0]))
+            give_meaning(entry, parts[0])
             contents.entries[joined] = entry
     if is_hawk and "/imag" in datasets and np.any(datasets["/phased"][:1]):
         contents.entries[_PHASED_HAWK] = _with_imaginary_part(entry_of("/real"), datasets["/imag"])
@@ -93,6 +104,10 @@ def _conventional(file: Any, datasets: dict[str, Any], known: set[str], is_hawk:
         lambda: matching(r"/entry_\d+/data_\d+/data"),
         lambda: [
             _nexus_signal(file, name) for name in {str(PurePosixPath(n).parent) for n in known}
+        ],
+        # The older mark of NeXus is on the field itself.
+        lambda: [
+            name for name, item in datasets.items() if text_of(item.attrs.get("signal")) == "1"
         ],
         lambda: matching(_EIGER_DATA),
         lambda: matching(r"/Experiments/[^/]+/data"),

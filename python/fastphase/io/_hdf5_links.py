@@ -14,6 +14,9 @@ from fastphase.io._contents import FormatError
 
 _MOST_LINKS = 100_000
 
+#: The datasets of each group, by the group's path and their own names.
+Groups = dict[str, dict[str, Any]]
+
 
 class InUseError(FormatError):
     """Another program is writing the file."""
@@ -72,6 +75,17 @@ def _why_broken(group: Any, name: str) -> str:
     except OSError:
         pass
     return f"{target}, which is missing"
+
+
+def field_of(groups: Groups, *keys: str) -> Any:
+    return next((group[key] for key in keys for group in groups.values() if key in group), None)
+
+
+def first_of(dataset: Any) -> Any:
+    """A field may have a value for each frame."""
+    if dataset is None or not dataset.size:
+        return None
+    return dataset[(0,) * dataset.ndim]
 
 
 def text_of(value: Any) -> str:

@@ -1,4 +1,4 @@
-"""What CXI, NeXus and Hawk say about an array: its masks, its kind, its centre and its optics."""
+"""Which groups of an HDF5 file speak of an array, and which of its pixels they call unmeasured."""
 
 import re
 from collections import defaultdict
@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from fastphase._internal.types import Array, Center, Mask
-from fastphase.io import _metadata
+from fastphase._internal.types import Array, Mask
+from fastphase.io import _hdf5_optics, _metadata, _nexus
 from fastphase.io._contents import Entry, check_size
-from fastphase.io._hdf5_links import text_of, walk
-from fastphase.io._metadata import Metadata
+from fastphase.io._hdf5_links import field_of, first_of, walk
 
 # Invalid, saturated, hot, dead, shadowed, bad, missing and noisy. The other bits only inform.
 _CXI_BAD_BITS = 0x69F
@@ -20,21 +19,7 @@ _CXI_BAD_BITS = 0x69F
 _CXI_INVALID_BIT_SINCE = 150
 # NXdetector rejects a pixel for any bit in the lower half.
 _NEXUS_BAD_BITS = 0xFFFF
-_METRES = {
-    **dict.fromkeys(("", "m", "meter", "metre", "meters", "metres"), 1.0),
-    "cm": 1e-2,
-    "mm": 1e-3,
-    **dict.fromkeys(("um", "\N{MICRO SIGN}m", "\N{GREEK SMALL LETTER MU}m", "micron"), 1e-6),
-    "nm": 1e-9,
-    **dict.fromkeys(
-        ("a", "angstrom", "angstroms", "\N{LATIN SMALL LETTER A WITH RING ABOVE}"), 1e-10
-    ),
-    "pm": 1e-12,
-}
-_JOULES = {"": 1.0, "j": 1.0, "ev": 1.602176634e-19, "kev": 1.602176634e-16}
-_PLANCK_TIMES_LIGHT = 1.98644586e-25
-# Hawk names no units, and older files are not in metres. No wavelength in metres is this long.
-_LONGEST_HAWK_WAVELENGTH = 1e-5
+_CUTOFFS = ("saturation_value", "countrate_correction_count_cutoff", "count_cutoff")
 
 Group = dict[str, Any]
 
@@ -56,9 +41,11 @@ def _is_detector(path: str, group: Group) -> bool:
 class Surroundings:
     """The groups that speak of one dataset: those that hold it, and its detector."""
 
-    def __init__(self, datasets: dict[str, Any], name: str, is_hawk: bool) -> None:
-        self._is_hawk = is_hawk
-        dataset = datasets[name]
+    def __init__(
+        self, datasets: dict[str, Any], name: str, is_hawk: bool, channel: str | None
+    ) -> None:
+        self._is_hawk, self._name = is_hawk, name
+        self._dataset = dataset = datasets[name]
         datasets = dict(datasets)
         self._version = datasets.get("/cxi_version")
         homes = [_parent(other) for other, item in datasets.items() if item.id == dataset.id]
@@ -77,9 +64,15 @@ class Surroundings:
 
         self._homes = {path: groups[path] for path in homes}
         tops = (re.match(r"(/[^/]*:)?(/[^/]*)?", home) for home in homes)
-        self._entry = within({top[0] for top in tops if top})
+        self._tops = {top[0] for top in tops if top}
+        # The groups of a detector's other channels say nothing of this one.
+        self._entry = {
+            path: group
+            for path, group in within(self._tops).items()
+            if not (channel and path.endswith("_channel")) or path.endswith(f"/{channel}_channel")
+        }
         detectors = {
-            path.removesuffix("/detectorSpecific")
+            re.sub(r"/(detectorSpecific(/.*)?|[^/]*_channel)$", "", path)
             for path, group in self._entry.items()
             if _is_detector(path, group)
         }
@@ -92,11 +85,35 @@ class Surroundings:
         self._detector = {
             path: groups[path]
             for base in sorted(chosen)
-            for path in (base, f"{base}/detectorSpecific")
+            for path in (f"{base}/{channel}_channel", base, f"{base}/detectorSpecific")
             if path in groups
         }
 
-    def attach_masks(self, entry: Entry) -> None:
+    def interpret(
+        self, entry: Entry, broken: dict[str, str], flaw_of: Callable[[Any], str]
+    ) -> None:
+        """``flaw_of`` says why a dataset cannot be read, if it cannot."""
+        self._attach_masks(entry, flaw_of)
+        self._attach_limits(entry)
+        self._note_lost(entry, broken)
+        near = self._homes | self._detector
+        if self._is_hawk:
+            entry.metadata = _hdf5_optics.hawk_metadata(self._homes, entry)
+            return
+        entry.metadata = _hdf5_optics.stated_metadata(near, self._entry, entry)
+        _nexus.calibrate(entry, self._dataset, self._homes, self._name.rpartition("/")[2])
+        _nexus.note_corrections(entry, self._detector)
+        _nexus.keep_sample_frames(entry, near)
+
+    def _note_lost(self, entry: Entry, broken: dict[str, str]) -> None:
+        lost = [name for name in broken if name.startswith(tuple(f"{top}/" for top in self._tops))]
+        for name in filter(is_mask, lost):
+            entry.doubt(f"a mask was not used: {broken[name]}")
+        if others := [name for name in lost if not is_mask(name)]:
+            more = f", as do {len(others) - 1} more links" if others[1:] else ""
+            entry.notes.append(broken[others[0]] + more)
+
+    def _attach_masks(self, entry: Entry, flaw_of: Callable[[Any], str]) -> None:
         def masks_in(groups: dict[str, Group]) -> dict[str, Any]:
             named = (
                 (f"{path}/{key}", item) for path in groups for key, item in groups[path].items()
@@ -121,9 +138,10 @@ class Surroundings:
                 entry.doubt(
                     f"the mask {name} was not used, since it may mark good pixels or bad ones"
                 )
+            elif flaw := flaw_of(mask):
+                entry.doubt(f"the mask {name} was not used, since {flaw}")
             else:
                 _add_mask(entry, name, mask, *meaning)
-        self._attach_limits(entry)
 
     def _meaning_of(self, name: str) -> tuple[Callable[[Array], Mask], str] | None:
         if self._is_hawk or name.endswith("/valid"):
@@ -132,60 +150,17 @@ class Surroundings:
             return (lambda flags: _none_of(flags, _NEXUS_BAD_BITS)), "bad"
         if not re.search(r"(^|:)/entry_\d+/", name):
             return None
-        version = _metadata.number(_first(self._version)) or _CXI_INVALID_BIT_SINCE
+        version = _metadata.number(first_of(self._version)) or _CXI_INVALID_BIT_SINCE
         if (100 * version if version < 10 else version) < _CXI_INVALID_BIT_SINCE:
             return (lambda flags: ~_none_of(flags, 1) & _none_of(flags, _CXI_BAD_BITS - 1)), "good"
         return (lambda flags: _none_of(flags, _CXI_BAD_BITS)), "bad"
 
     def _attach_limits(self, entry: Entry) -> None:
-        low, high = (
-            _metadata.number(_first(_field(self._detector, key)))
-            for key in ("underload_value", "saturation_value")
-        )
-        if entry.dtype.kind == "c":
-            return
-        if low is not None:
+        low = _metadata.number(first_of(field_of(self._detector, "underload_value")))
+        if low is not None and entry.dtype.kind != "c":
             entry.add_rule(lambda _, values: values >= low, f"values below {low:.10g} are invalid")
-        if high is not None and high > 0:
-            entry.add_rule(
-                lambda _, values: values <= high, f"values above {high:.10g} are saturated"
-            )
-
-    def metadata(self, entry: Entry) -> Metadata:
-        if self._is_hawk:
-            return self._hawk_metadata(entry)
-        near = self._homes | self._detector
-        if text_of(_first(_field(near, "data_space"))).strip() == "real":
-            return Metadata()
-        beams = {p: g for p, g in self._entry.items() if re.search("source|beam|monochrom", p)}
-        energy = _quantity(_field(beams, "incident_energy") or _cxi_energy(beams), _JOULES)
-        wavelength = _quantity(_field(beams, "incident_wavelength", "wavelength"), _METRES)
-        sides = [_quantity(_field(near, f"{axis}_pixel_size"), _METRES) for axis in "yx"]
-        return Metadata(
-            "amplitude" in text_of(_first(_field(near, "data_type"))).lower(),
-            _cxi_center(near, entry) or _nexus_center(near, entry, sides),
-            wavelength or (energy and _PLANCK_TIMES_LIGHT / energy),
-            _quantity(_field(near, "distance", "detector_distance"), _METRES),
-            _metadata.pixel_size(*sides),
-        )
-
-    def _hawk_metadata(self, entry: Entry) -> Metadata:
-        def value(key: str) -> float | None:
-            return _metadata.number(_first(_field(self._homes, key)))
-
-        center = (
-            "corner"
-            if value("shifted")
-            else _image_center(self._homes, entry, value("num_dimensions"))
-        )
-        wavelength, distance, side = (
-            _metadata.length(value(key)) for key in ("lambda", "detector_distance", "pixel_size")
-        )
-        if not wavelength or wavelength > _LONGEST_HAWK_WAVELENGTH:
-            return Metadata(bool(value("scaled")), center)
-        return Metadata(
-            bool(value("scaled")), center, wavelength, distance, _metadata.pixel_size(side, side)
-        )
+        for key in _CUTOFFS:
+            entry.add_ceiling(_metadata.number(first_of(field_of(self._detector, key))), key)
 
 
 def _none_of(flags: Array, bits: int) -> Mask:
@@ -208,63 +183,3 @@ def _add_mask(
     check_size(mask.shape[per_frame:], mask.dtype)
     entry.files.append(Path(mask.file.filename))
     entry.add_rule(valid, f"the mask {name} marks {marks} pixels", is_mask=True)
-
-
-def _field(groups: dict[str, Group], *keys: str) -> Any:
-    return next((group[key] for key in keys for group in groups.values() if key in group), None)
-
-
-def _first(dataset: Any) -> Any:
-    """A field may have a value for each frame."""
-    if dataset is None or not dataset.size:
-        return None
-    return dataset[(0,) * dataset.ndim]
-
-
-def _quantity(dataset: Any, units: dict[str, float]) -> float | None:
-    if dataset is None:
-        return None
-    unit = units.get(text_of(dataset.attrs.get("units", "")).strip().lower())
-    return _metadata.length(_first(dataset), unit)
-
-
-def _cxi_energy(beams: dict[str, Group]) -> Any:
-    """In NeXus a source's energy is that of its electrons."""
-    return _field(
-        {path: g for path, g in beams.items() if re.search(r"source_\d+$", path)}, "energy"
-    )
-
-
-def _image_center(groups: dict[str, Group], entry: Entry, rank: float | None) -> Center | None:
-    """It is stored as x, y, z, and x runs along the last axis."""
-    stored = _field(groups, "image_center")
-    if stored is None or stored.dtype.kind not in "iuf" or not 2 <= stored.size <= 3:
-        return None
-    place = [float(at) for at in np.ravel(stored[()])]
-    lengths = [n for n in entry.shape if n > 1]
-    count = min(int(rank or (3 if any(place[2:]) else 2)), len(lengths), len(place))
-    place = place[:count][::-1]
-    inside = all(0 <= at <= n - 1 for at, n in zip(place[::-1], lengths[::-1], strict=False))
-    return tuple(place) if inside else None
-
-
-def _cxi_center(groups: dict[str, Group], entry: Entry) -> Center | None:
-    shifted = _metadata.number(_first(_field(groups, "is_fft_shifted")))
-    if shifted:
-        return "corner"
-    rank = _metadata.number(_first(_field(groups, "dimensionality")))
-    return _image_center(groups, entry, rank) or (None if shifted is None else "middle")
-
-
-def _nexus_center(
-    groups: dict[str, Group], entry: Entry, sides: list[float | None]
-) -> Center | None:
-    def in_pixels(axis: str, side: float | None) -> float | None:
-        stored = _field(groups, f"beam_center_{axis}")
-        unit = "" if stored is None else text_of(stored.attrs.get("units", "")).lower()
-        if not unit or unit.startswith("pix"):
-            return _metadata.number(_first(stored))
-        metres = _quantity(stored, _METRES)
-        return metres / side if metres and side else None
-
-    return _metadata.beam_center(in_pixels("y", sides[0]), in_pixels("x", sides[1]), entry.shape)

@@ -44,18 +44,17 @@ def number(value: Any) -> float | None:
         return None
 
 
-def length(value: Any, unit: float | None = 1.0) -> float | None:
-    """Files write 0 for a length that they do not know."""
-    size = (number(value) or 0) * (unit or 0)
-    return size if size > 0 else None
-
-
 def pixel_size(height: float | None, width: float | None) -> tuple[float, float] | None:
     return (height, width) if height and width else None
 
 
-def beam_center(row: float | None, column: float | None, shape: Shape) -> Center | None:
+def beam_center(
+    row: float | None, column: float | None, shape: Shape, notes: list[str]
+) -> Center | None:
     """None for the 0, 0 of a header that was never set, and for a beam that misses the camera."""
     if row is None or column is None or len(shape) < 2 or not (row or column):
         return None
-    return (row, column) if 0 <= row <= shape[-2] - 1 and 0 <= column <= shape[-1] - 1 else None
+    if 0 <= row <= shape[-2] - 1 and 0 <= column <= shape[-1] - 1:
+        return row, column
+    notes.append(f"the beam's centre was not used, since ({row:g}, {column:g}) is off the frame")
+    return None

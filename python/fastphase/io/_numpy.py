@@ -27,7 +27,9 @@ def read_npy(path: Path, resources: ExitStack) -> Contents:
     if dtype.hasobject:
         raise FormatError(_PICKLED)
     if not fortran:
-        return Contents.single(_contents.raw(path, offset, shape, dtype))
+        entry = _contents.raw(path, offset, shape, dtype)
+        entry.note_surplus(path, offset + _contents.bytes_in(shape, dtype))
+        return Contents.single(entry)
     _contents.check_complete(path, offset + _contents.bytes_in(shape, dtype))
     return Contents.single(_contents.whole(shape, dtype, lambda: np.load(path, allow_pickle=False)))
 

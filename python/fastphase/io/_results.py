@@ -99,6 +99,7 @@ def result_from(
         history=tuple(map(float, history)),
         outliers=pixel_mask(shape, verdict["outliers"]) if all(shape) else None,
         support=support,
+        attempts=(),
         **{name: float(verdict[name]) for name in _NUMBERS},
         center=tuple(center) or None,
         prtf=np.array(prtf) if prtf else None,

@@ -104,5 +104,6 @@ def stacked(paths: list[Path], first: Entry, read_file: Callable[[Path], Array])
     entry = Entry((len(paths), *first.shape), first.dtype, read, metadata=first.metadata)
     entry.notes = [f"{len(paths)} files, from {paths[0].name} to {paths[-1].name}", *first.notes]
     entry.notes += filter(None, [gap_in_numbers(paths)])
+    entry.chosen_channel = first.chosen_channel
     entry.doubts, entry.files = first.doubts, [*paths, *first.files]
     return entry
