@@ -170,7 +170,8 @@ class Finder {
 
   [[nodiscard]] std::optional<Geometry> without_peak(Place place) const {
     const Sideband circle = best_circle(map_, place, options_->pupil);
-    if (shows(circle) && map_.is_cliff(circle))
+    // A circle needs no valley between it and zero, and so must stand out more than a blob.
+    if (shows(circle) && map_.is_cliff(circle) && map_.prominence(circle) > 2 * kFoundProminence)
       return Geometry{{circle.carrier, circle.pupil, curvature_}};
     const Sideband blob = blob_about(map_, place);
     const double valley = map_.log_at(blob.carrier) - map_.log_at(blob.carrier / 2.0);
