@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21)
-project(fastphase VERSION 0.1.0 LANGUAGES CXX)
+project(fastphase VERSION 0.2.0 LANGUAGES CXX)
 
 option(FASTPHASE_PYTHON "Build the Python module" OFF)
 option(FASTPHASE_CUDA "Build the Python module for NVIDIA GPUs" OFF)

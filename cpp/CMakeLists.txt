@@ -108,7 +108,10 @@ target_include_directories(fastphase PUBLIC
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(fastphase PRIVATE Threads::Threads
   "$<BUILD_INTERFACE:${FASTPHASE_FFTW_LIBRARIES}>" $<INSTALL_INTERFACE:fastphase::fftw>)
-set_target_properties(fastphase PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 1)
+# Raise this whenever a public struct changes. It is part of the file's name, so that installing
+# one release never replaces the file that another's programs load.
+set(abi 2)
+set_target_properties(fastphase PROPERTIES VERSION ${abi}.${PROJECT_VERSION} SOVERSION ${abi})
 
 if(FASTPHASE_PYTHON)
   set_target_properties(fastphase PROPERTIES EXCLUDE_FROM_ALL ON)

@@ -12,7 +12,7 @@ from fastphase._internal.parts import find_center, measure, schwarz_estimate, wi
 from fastphase._internal.plan import Plan
 from fastphase._internal.result import Attempt, CenterWarning, Progress, Result, Status
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Attempt",

@@ -2,12 +2,15 @@
 
 #include <pthread.h>
 
+#include <array>
 #include <atomic>
 #include <chrono>
 #include <condition_variable>
+#include <exception>
 #include <mutex>
 #include <system_error>
 #include <thread>
+#include <utility>
 #include <vector>
 
 namespace fastphase {
@@ -21,6 +24,16 @@ unsigned fork_count() {
   static std::atomic<unsigned> forks{0};
   [[maybe_unused]] static const int registered = pthread_atfork(nullptr, nullptr, [] { ++forks; });
   return forks.load();
+}
+
+struct Stopwatch {
+  bool runs = false;
+  double seconds = 0;
+};
+
+Stopwatch& stopwatch() {
+  thread_local Stopwatch watch;
+  return watch;
 }
 
 void relax(int spins) {
@@ -54,6 +67,8 @@ class ThreadPool::Crew {
     announce(0);
     for (std::thread& helper : helpers_) helper.join();
   }
+
+  [[nodiscard]] int threads() const { return static_cast<int>(shares_.size()); }
 
   void run(Index count, Task task) {
     const auto workers = static_cast<Index>(shares_.size());
@@ -135,9 +150,53 @@ class ThreadPool::Crew {
   std::vector<std::thread> helpers_;
 };
 
+/// The crews that no pool is using. They sleep, and are never joined, so that exit need not wait.
+class ThreadPool::Reserve {
+ public:
+  static std::unique_ptr<Crew> take(int threads) {
+    for (std::atomic<Idle*>& slot : slots()) {
+      std::unique_ptr<Idle> idle(slot.exchange(nullptr));
+      if (!idle) continue;
+      if (idle->forks != fork_count()) {
+        [[maybe_unused]] const Crew* lost = idle->crew.release();
+      } else if (idle->crew->threads() == threads) {
+        return std::move(idle->crew);
+      } else {
+        give(std::move(idle->crew));
+      }
+    }
+    return std::make_unique<Crew>(threads);
+  }
+
+  static void give(std::unique_ptr<Crew> crew) {
+    std::unique_ptr<Idle> idle(new (std::nothrow) Idle{std::move(crew), fork_count()});
+    for (std::atomic<Idle*>& slot : slots()) {
+      Idle* none = nullptr;
+      if (!slot.compare_exchange_strong(none, idle.get())) continue;
+      [[maybe_unused]] const Idle* kept = idle.release();
+      return;
+    }
+  }
+
+ private:
+  struct Idle {
+    std::unique_ptr<Crew> crew;
+    unsigned forks;
+  };
+
+  // Enough for a frame's solve, its ensemble and a level. There is no lock for fork() to catch.
+  static std::array<std::atomic<Idle*>, 4>& slots() {
+    static std::array<std::atomic<Idle*>, 4> idle{};
+    return idle;
+  }
+};
+
 ThreadPool::ThreadPool(int threads) : threads_(threads) {}
 
-ThreadPool::~ThreadPool() { forget_crew_lost_to_fork(); }
+ThreadPool::~ThreadPool() {
+  forget_crew_lost_to_fork();
+  if (crew_) Reserve::give(std::move(crew_));
+}
 
 void ThreadPool::forget_crew_lost_to_fork() {
   // A child has none of the threads, and joining them or locking their mutex would hang.
@@ -146,7 +205,23 @@ void ThreadPool::forget_crew_lost_to_fork() {
   }
 }
 
+double ThreadPool::take_shared_seconds() {
+  stopwatch().runs = true;
+  return std::exchange(stopwatch().seconds, 0);
+}
+
 void ThreadPool::run(Index count, Task task) {
+  Stopwatch& watch = stopwatch();
+  if (!watch.runs || count < 2) return share(count, task);
+  // A job within a job is not counted twice.
+  watch.runs = false;
+  const auto began = std::chrono::steady_clock::now();
+  share(count, task);
+  watch.seconds += std::chrono::duration<double>(std::chrono::steady_clock::now() - began).count();
+  watch.runs = true;
+}
+
+void ThreadPool::share(Index count, Task task) {
   if (threads_ == 1 || count == 1) {
     for (Index index = 0; index < count; ++index) task(index, 0);
     return;
@@ -154,9 +229,23 @@ void ThreadPool::run(Index count, Task task) {
   forget_crew_lost_to_fork();
   if (!crew_) {
     forks_at_start_ = fork_count();
-    crew_ = std::make_unique<Crew>(threads_);
+    crew_ = Reserve::take(threads_);
   }
   crew_->run(count, task);
+}
+
+void ThreadPool::run_guarded(Index count, Task task) {
+  std::vector<std::exception_ptr> errors(count);
+  run(count, [&](Index index, int worker) {
+    try {
+      task(index, worker);
+    } catch (...) {
+      errors[index] = std::current_exception();
+    }
+  });
+  for (const std::exception_ptr& error : errors) {
+    if (error) std::rethrow_exception(error);
+  }
 }
 
 }  // namespace fastphase

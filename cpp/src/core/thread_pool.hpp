@@ -1,4 +1,5 @@
-// A pool that hands out small tasks with low latency and survives fork().
+// Hands out small tasks with low latency. The threads belong to the process and survive fork(): a
+// pool borrows them when it first needs them, and gives them back for the next.
 #pragma once
 
 #include <memory>
@@ -23,9 +24,17 @@ class ThreadPool {
 
   /// Runs tasks 0 to count - 1, which must not throw. The caller is worker 0.
   void run(Index count, Task task);
+  /// The same for tasks that may throw. All are run, and the first one's exception is passed on.
+  void run_guarded(Index count, Task task);
+
+  /// For benchmarks: the seconds that this thread has spent in jobs of several tasks since it last
+  /// asked. The first call starts the clock.
+  static double take_shared_seconds();
 
  private:
+  void share(Index count, Task task);
   class Crew;
+  class Reserve;
   void forget_crew_lost_to_fork();
 
   int threads_;

@@ -35,8 +35,11 @@ class EstimateKernels final : public Estimates {
     const double size = std::sqrt(energy / static_cast<double>(layout.free_elements));
     const Complex<Real> spot{static_cast<Real>(height - layout.pedestal), 0};
     space_.device.for_each_scalar(layout.elements(), 8, [=] FP_KERNEL(Index i) {
-      x[i] = i == anchor ? spot
-                         : cast<Real>(size * math::phasor(2 * math::kPi * math::uniform(seed, i)));
+      if (i == anchor || size == 0) {
+        x[i] = i == anchor ? spot : Complex<Real>{0, 0};
+      } else {
+        x[i] = cast<Real>(size * math::phasor(2 * math::kPi * math::uniform(seed, i)));
+      }
     });
     constraints_.project(layout);
     return layout;

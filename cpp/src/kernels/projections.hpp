@@ -27,12 +27,15 @@ class ProjectionKernels final : public Projections {
     const auto x = Space::values_of(start);
     const Index anchor = start.anchor();
     const auto pedestal = static_cast<Fast>(start.pedestal);
-    space_.device.for_each_scalar(extent.count(), 8, [=] FP_KERNEL(Index pixel) {
-      const Dims at = extent.unflatten(pixel) - margin;
-      const Index i = box.flatten(at);
-      field[pixel] = box.contains(at)
-                         ? cast<Fast>(x[i]) + Complex<Fast>{i == anchor ? pedestal : 0, 0}
-                         : Complex<Fast>{0, 0};
+    space_.device.for_each(extent.count(),
+                           [=] FP_KERNEL(Index pixel) { store(field[pixel], {0, 0}); });
+    space_.device.for_each_row(box, [=] FP_KERNEL(Index row) {
+      const Index from = row * box.last();
+      const Index to = extent.flatten(box.row_start(row) + margin);
+      return [=](Index j) {
+        store(field[to + j],
+              cast<Fast>(x[from + j]) + Complex<Fast>{from + j == anchor ? pedestal : 0, 0});
+      };
     });
     embed_support(state);
     return state;

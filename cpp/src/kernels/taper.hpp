@@ -18,14 +18,23 @@ inline Window lags_within(const Dims& reach) {
 /// `symmetrize` keeps real parts alone, which averages the spectrum with its mirror image.
 template <class Device, class T>
 void taper_lags(Device& device, Ptr<Device, Complex<T>> lags, Window window, bool symmetrize) {
-  device.for_each_scalar(window.size.count(), 8, [=] FP_KERNEL(Index i) {
-    const Dims lag = window.size.unflatten(i) - window.origin;
-    double taper = 1;
-    for (int axis = 0; axis < lag.rank; ++axis) {
-      taper *= parzen(std::fabs(static_cast<double>(lag[axis])) /
+  device.for_each_row(window.size, [=] FP_KERNEL(Index row) {
+    const Dims first = window.size.row_start(row) - window.origin;
+    double outer = 1;
+    for (int axis = 0; axis < first.rank - 1; ++axis) {
+      outer *= parzen(std::fabs(static_cast<double>(first[axis])) /
                       static_cast<double>(window.origin[axis] + 1));
     }
-    lags[i] = static_cast<T>(taper) * Complex<T>{lags[i].re, symmetrize ? 0 : lags[i].im};
+    const Index start = row * window.size.last();
+    const auto middle = static_cast<int>(window.origin.last());
+    const T kept = symmetrize ? 0 : 1;
+    return [=](Index j) {
+      const double along =
+          std::fabs(static_cast<double>(static_cast<int>(j) - middle)) / (middle + 1);
+      const Complex<T> lag = lags[start + j];
+      store(lags[start + j],
+            static_cast<T>(outer * parzen(along)) * Complex<T>{lag.re, kept * lag.im});
+    };
   });
 }
 

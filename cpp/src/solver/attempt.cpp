@@ -50,8 +50,7 @@ AttemptRun::AttemptRun(const Context& context, const NoiseModel& noise, SpotFind
     expected_rest_ = 1 - level;
     approach_ = make_unveiling(context, start, goal_for(start), level);
   } else if (attempt_.start == Attempt::Start::Zooming) {
-    approach_ = make_zooming(context, noise_, start, finder.spot_level(attempt_.region.size),
-                             attempt_.seed);
+    approach_ = make_zooming(context, noise_, start, finder, attempt_.seed);
   } else if (attempt_.start == Attempt::Start::Unfolding) {
     approach_ = make_unfolding(context, start, attempt_.seed, plan.steps);
   } else if (plan.steps == 0) {

@@ -26,6 +26,11 @@ class Watch {
   }
 
   /// For threads that may not poll.
+  [[nodiscard]] Watch without_polling() const {
+    Watch copy = *this;
+    copy.poll_ = nullptr;
+    return copy;
+  }
   [[nodiscard]] bool has_time() const { return seconds_ == kNoLimit || elapsed() < seconds_; }
 
   [[nodiscard]] double elapsed() const {

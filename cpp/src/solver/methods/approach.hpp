@@ -6,6 +6,8 @@
 
 namespace fastphase {
 
+class SpotFinder;
+
 class Approach : public Component {
  public:
   [[nodiscard]] virtual bool done() const = 0;
@@ -38,7 +40,7 @@ std::unique_ptr<Approach> make_unfolding(const Context& context, const Estimate&
 /// result. `start` is the spot alone. Null if y has no such patch. Runs with different small seeds
 /// share no start.
 std::unique_ptr<Approach> make_zooming(const Context& context, const NoiseModel& noise,
-                                       const Estimate& start, double spot_level,
+                                       const Estimate& start, SpotFinder& finder,
                                        std::uint64_t seed);
 
 /// Fits y where the spot outshines the rest, so that the problem is nearly linear, and then takes

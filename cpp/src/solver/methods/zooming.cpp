@@ -1,8 +1,10 @@
 #include "core/math.hpp"
+#include "core/thread_pool.hpp"
 #include "solver/frame.hpp"
 #include "solver/host/arrays.hpp"
 #include "solver/methods/approach.hpp"
 #include "solver/methods/bright_patch.hpp"
+#include "solver/methods/spot_finder.hpp"
 #include "solver/starts.hpp"
 
 namespace fastphase {
@@ -18,11 +20,13 @@ constexpr std::size_t kFewestBrightPixels = 20;
 constexpr double kZoomFeedback = 0.9;
 constexpr Index kSearchSteps = 800;
 constexpr Index kPassingSteps = 100;
-constexpr Index kSettlingReductions = 5;
+constexpr Index kSettlingReductions = 3;
 // While the fine detail is missing, refinement is thrown off by an overlap's weak directions, and
 // by bright pixels beyond the last crop.
 constexpr Index kDetailSteps = 20;
-constexpr Index kSlidingSteps = 10;
+// Noise hides what more steps would gain.
+constexpr Index kNoisyDetailSteps = 8;
+constexpr Index kSlidingSteps = 5;
 constexpr Index kMostSlides = 12;
 // The residual that a slide must leave, beside that of staying: chance gives less of a gain.
 constexpr double kBetterPlace = 0.97;
@@ -64,11 +68,12 @@ class CropSolver {
     double misfit = 0;
   };
 
-  CropSolver(const Context& whole, const Crop& crop, const std::vector<double>& y, Flags roles)
-      : watch_(&whole.watch),
+  CropSolver(const Context& whole, const Crop& crop, const std::vector<double>& y, Flags roles,
+             int threads)
+      : watch_(whole.watch.without_polling()),
         box_(crop.box),
         roles_(std::move(roles)),
-        problem_(Problem::for_searching(crop.grid, crop.box.size, whole.problem.options.threads)),
+        problem_(Problem::for_searching(crop.grid, crop.box.size, threads)),
         backend_(make_backend(problem_, Arithmetic::Single, whole.device)) {
     const BackendScope scope(*backend_);
     y_ = load_frame(*backend_, problem_, host_array(y.data()), {});
@@ -93,7 +98,7 @@ class CropSolver {
     Estimates& estimates = backend_->estimates();
     const Estimate x =
         project(*backend_, y_, problem_.grid,
-                estimates.assemble(y_, {box_.size, roles_, rest}, box_.origin), steps, *watch_);
+                estimates.assemble(y_, {box_.size, roles_, rest}, box_.origin), steps, watch_);
     const Loss loss{{1, std::pow(spot / unit_, 2)}};
     Outcome outcome{estimates.fetch(x).values,
                     backend_->model().evaluate(y_, x, loss, false).weighted_misfit};
@@ -105,7 +110,7 @@ class CropSolver {
  private:
   [[nodiscard]] Index anchor() const { return box_.size.flatten(box_.origin); }
 
-  const Watch* watch_;
+  Watch watch_;
   Window box_;
   Flags roles_;
   Problem problem_;
@@ -117,7 +122,7 @@ class CropSolver {
 class Zooming final : public Approach {
  public:
   Zooming(const Context& context, Estimate start, double spot, std::vector<double> y,
-          std::vector<Crop> crops, std::uint64_t seed)
+          std::vector<Crop> crops, std::uint64_t seed, Index detail_steps, bool slides)
       : context_(&context),
         estimate_(std::move(start)),
         spot_(spot),
@@ -125,7 +130,9 @@ class Zooming final : public Approach {
         whole_{context.problem.grid, context.problem.center, estimate_.box},
         roles_(context.backend.estimates().fetch(estimate_).roles),
         crops_(std::move(crops)),
-        seed_(seed) {}
+        seed_(seed),
+        detail_steps_(detail_steps),
+        slides_(slides) {}
 
   [[nodiscard]] bool done() const override { return done_; }
 
@@ -133,14 +140,14 @@ class Zooming final : public Approach {
     Rest rest = search(crops_.front());
     for (std::size_t level = 1; level < crops_.size(); ++level) {
       rest = carried(std::move(rest), crops_[level - 1], crops_[level]);
-      rest = solver_for(crops_[level])->solve(spot_, std::move(rest), kPassingSteps).rest;
+      rest = solver_for(crops_[level], context_->problem.options.threads)
+                 ->solve(spot_, std::move(rest), kPassingSteps)
+                 .rest;
     }
     rest = carried(std::move(rest), crops_.back(), whole_);
     rest[estimate_.anchor()] = spot_;
-    estimate_ = detailed(std::move(rest), whole_.box.origin, kDetailSteps);
-    const bool placed = !context_->options.winding.empty() || !context_->problem.mask.empty() ||
-                        overlap_of(whole_.box).size.count() == 1;
-    for (Index slides = 0; !placed && slides < kMostSlides && slide();) ++slides;
+    estimate_ = detailed(std::move(rest), whole_.box.origin, detail_steps_);
+    for (Index slides = 0; slides_ && slides < kMostSlides && slide();) ++slides;
     done_ = true;
     return residual_of(estimate_);
   }
@@ -149,28 +156,42 @@ class Zooming final : public Approach {
   [[nodiscard]] const char* stage() const override { return "zoom"; }
 
  private:
-  [[nodiscard]] std::unique_ptr<CropSolver> solver_for(const Crop& crop) const {
+  [[nodiscard]] std::unique_ptr<CropSolver> solver_for(const Crop& crop, int threads) const {
     return std::make_unique<CropSolver>(*context_, crop,
                                         cut_about(y_, whole_.grid, crop.peak, crop.grid),
-                                        thinned(roles_, whole_, crop));
+                                        thinned(roles_, whole_, crop), threads);
   }
 
+  // A crop is too small to share between threads, so its starts run two at a time.
   [[nodiscard]] Rest search(const Crop& crop) const {
-    const std::unique_ptr<CropSolver> solver = solver_for(crop);
+    const int threads = context_->problem.options.threads;
+    const std::array solvers{solver_for(crop, std::max(threads / 2, 1)),
+                             solver_for(crop, std::max(threads / 2, 1))};
     const Index starts = std::clamp(kSearchBudget / (kSearchSteps * crop.grid.count()),
                                     kFewestSearches, kMostSearches);
     const std::uint64_t first =
         seed_of(context_->options, static_cast<Index>(seed_) * kMostSearches);
-    CropSolver::Outcome best = solver->solve(
-        spot_, seed_ == 0 ? Rest(crop.box.size.count()) : solver->random_rest(spot_, first),
-        kSearchSteps);
-    for (Index start = 1; start < starts; ++start) {
-      CropSolver::Outcome next =
-          solver->solve(spot_, solver->random_rest(spot_, first + start), kSearchSteps);
-      if (next.misfit < best.misfit) std::swap(best, next);
-      if (start + 1 >= kFewestSearches && next.misfit < kSameMisfit * best.misfit) break;
+    ThreadPool pool(std::min(threads, 2));
+    std::vector<CropSolver::Outcome> outcomes;
+    for (Index start = 0; start < starts && (start == 0 || context_->watch.may_go_on());
+         start += 2) {
+      outcomes.resize(outcomes.size() + 2);
+      pool.run_guarded(2, [&](Index slot, int /*worker*/) {
+        CropSolver& solver = *solvers.at(slot);
+        const bool is_blank = start + slot == 0 && seed_ == 0;
+        outcomes[outcomes.size() - 2 + slot] =
+            solver.solve(spot_,
+                         is_blank ? Rest(crop.box.size.count())
+                                  : solver.random_rest(spot_, first + start + slot),
+                         kSearchSteps);
+      });
+      std::stable_sort(outcomes.begin(), outcomes.end(),
+                       [](const auto& a, const auto& b) { return a.misfit < b.misfit; });
+      outcomes.resize(2);
+      if (start + 2 >= kFewestSearches && outcomes[1].misfit < kSameMisfit * outcomes[0].misfit)
+        break;
     }
-    return std::move(best.rest);
+    return std::move(outcomes.front().rest);
   }
 
   [[nodiscard]] Estimate detailed(Rest values, const Dims& spot, Index steps) const {
@@ -219,21 +240,29 @@ class Zooming final : public Approach {
   Flags roles_;
   std::vector<Crop> crops_;
   std::uint64_t seed_;
+  Index detail_steps_;
+  bool slides_;
   bool done_ = false;
 };
 
 }  // namespace
 
 std::unique_ptr<Approach> make_zooming(const Context& context, const NoiseModel& noise,
-                                       const Estimate& start, double spot_level,
+                                       const Estimate& start, SpotFinder& finder,
                                        std::uint64_t seed) {
+  const double spot_level = finder.spot_level(start.box.size);
   std::vector<double> y = context.backend.measurement().fetch(context.y);
   const double bar = (kOutshining * spot_level) + (kBeyondNoise * noise.deviation_at(spot_level));
   std::vector<Crop> crops = crops_of_bright_patch(
       context.problem, y, start.box, bar * context.y.mean, seed == 0 ? kFewestBrightPixels : 1);
   if (crops.empty()) return nullptr;
+  // A spot on which two searches agree is not worth sliding.
+  const bool placed = !context.options.winding.empty() || !context.problem.mask.empty() ||
+                      overlap_of(start.box).size.count() == 1 ||
+                      finder.plain_spot(start.box.size) == start.box.origin;
   return std::make_unique<Zooming>(context, start, std::sqrt(spot_level), std::move(y),
-                                   std::move(crops), seed);
+                                   std::move(crops), seed,
+                                   noise.noisy() ? kNoisyDetailSteps : kDetailSteps, !placed);
 }
 
 }  // namespace fastphase

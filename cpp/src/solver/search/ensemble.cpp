@@ -1,7 +1,5 @@
 #include "solver/search/ensemble.hpp"
 
-#include <exception>
-
 #include "solver/search/alignment.hpp"
 
 namespace fastphase {
@@ -49,17 +47,9 @@ void Ensemble::side_by_side(Index count, FunctionRef<void(Index, Projector&)> jo
   // Fewer starts than threads share them out, so each has a projector of its own.
   const bool own = count <= static_cast<Index>(projectors_.size());
   const auto turn = own ? count : static_cast<Index>(projectors_.size());
-  std::vector<std::exception_ptr> errors(turn);
-  pool_.run(turn, [&](Index slot, int /*worker*/) {
-    try {
-      for (Index task = slot; task < count; task += turn) job(task, *projectors_[slot]);
-    } catch (...) {
-      errors[slot] = std::current_exception();
-    }
+  pool_.run_guarded(turn, [&](Index slot, int /*worker*/) {
+    for (Index task = slot; task < count; task += turn) job(task, *projectors_[slot]);
   });
-  for (const std::exception_ptr& error : errors) {
-    if (error) std::rethrow_exception(error);
-  }
 }
 
 void Ensemble::move_to(const Pyramid& pyramid, std::size_t number, std::vector<Start>& starts) {

@@ -118,8 +118,12 @@ Flags widened(const Dims& grid, const Flags& set) {
   Flags wider = set;
   for (int axis = 0; axis < grid.rank; ++axis) {
     const Index stride = grid.count(axis + 1, grid.rank);
-    for (Index i = stride; i < grid.count(); ++i) wider[i] |= set[i - stride];
-    for (Index i = stride; i < grid.count(); ++i) wider[i - stride] |= set[i];
+    // Plain pointers, since a byte may alias the vector's own and keep the loops from vectorising.
+    const Index count = grid.count() - stride;
+    const std::uint8_t* from = set.data();
+    std::uint8_t* to = wider.data();
+    for (Index i = 0; i < count; ++i) to[i + stride] |= from[i];
+    for (Index i = 0; i < count; ++i) to[i] |= from[i + stride];
   }
   return wider;
 }
