@@ -13,8 +13,10 @@ import pytest
 
 import fastphase
 import report
-from fastphase import reference
+from fastphase import _core, hologram, reference
 from fastphase._internal.types import Array, Shape
+from lab_cases import make_recording
+from microscope_cases import make_exposure
 from objects import PHOTOGRAPHS, complex_normal, gaussian, photograph, photon_counts
 from peer import Peer
 from timing import Job, Worker, fft_pair, side_by_side, timed
@@ -155,7 +157,7 @@ def test_peers(
             f"{peer.cold_seconds:.0f} s",
         )
     )
-    findings.target(f"{name}, s = 8, against phastphase", theirs, "x", "≥", 35, prefix=bound)
+    findings.target(f"{name}, s = 8, against phastphase", theirs, "x", "≥", 50, prefix=bound)
 
 
 @pytest.mark.parametrize(
@@ -199,7 +201,8 @@ def counts(x: Array, seed: int = 0) -> Array:
 
 
 @pytest.mark.parametrize(
-    ("name", "inset", "limit"), [("corner spot", 0, 2), ("inner spot", 128, 10), ("counts", 0, 1.2)]
+    ("name", "inset", "limit"),
+    [("corner spot", 0, 1.5), ("inner spot", 128, 8), ("counts", 0, 1.2)],
 )
 def test_default_arguments(
     benchmark: Any, findings: Findings, name: str, inset: int, limit: float
@@ -246,10 +249,41 @@ def test_a_warm_start(benchmark: Any, findings: Findings, name: str) -> None:
     findings.target(work, ratio, "x", "≥", 2, seconds / len(frames))
 
 
-def test_two_threads_on_a_frame(benchmark: Any, findings: Findings) -> None:
-    x = gaussian(MEGAPIXEL, 8)
-    _, [ratio] = side_by_side(benchmark, solver(x, threads=2), [timed(solver(x, threads=1))], 9)
-    findings.target("two threads against one, 1024x1024", ratio, "x", "≥", 1.7)
+def megapixel_job(name: str, threads: int) -> Callable[[], object]:
+    if name == "a spot":
+        return solver(gaussian(MEGAPIXEL, 8), threads=threads)
+    if name == "a hologram":
+        image = make_exposure(1, MEGAPIXEL).image.astype(np.float32)
+        return lambda: hologram.retrieve(image, threads=threads)
+    frame = make_recording(0, "pinhole", MEGAPIXEL)
+    support = frame.mask if name == "a mask" else None
+    plan = fastphase.Plan(MEGAPIXEL, support, center=frame.center, threads=threads, effort="quick")
+    return lambda: plan.retrieve(frame.y)
+
+
+@pytest.mark.parametrize("name", ["a spot", "a mask", "no support", "a hologram"])
+def test_two_threads_on_a_frame(benchmark: Any, findings: Findings, name: str) -> None:
+    one, two = (megapixel_job(name, threads) for threads in (1, 2))
+    _, [ratio] = side_by_side(
+        benchmark, two, [timed(one)], 9 if name in ("a spot", "a hologram") else 3
+    )
+    findings.target(f"two threads against one, 1024x1024, {name}", ratio, "x", "≥", 1.7)
+    _core.take_shared_seconds()
+    whole = timed(one)()
+    serial = 100 * (1 - _core.take_shared_seconds() / whole)
+    findings.target(f"the share of that solve that is serial, {name}", serial, "%", "≤", 10)
+
+
+@pytest.mark.parametrize("shape", [(1030, 1300), (1200, 1920), (1031, 1031)])
+def test_a_cameras_lengths(benchmark: Any, findings: Findings, shape: Shape) -> None:
+    x = gaussian(tuple(m // 2 for m in shape), 8)
+    y = reference.measure(x, shape)
+    plan = fastphase.Plan(shape, x.shape, tol=ERROR)
+    assert plan.retrieve(y).trusted
+    usual = timed(solver(gaussian((512, 512), 8)))
+    seconds, [ratio] = side_by_side(benchmark, lambda: plan.retrieve(y), [usual], 7)
+    work = f"y of {shape[0]}x{shape[1]}: time a pixel against 1024x1024"
+    findings.target(work, math.prod(MEGAPIXEL) / y.size / ratio, "x", "≤", 1.5, seconds)
 
 
 def test_two_threads_on_a_batch(benchmark: Any, findings: Findings) -> None:

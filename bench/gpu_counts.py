@@ -10,6 +10,7 @@ from unittest import mock
 import report
 from fastphase import Objective, Plan, measure
 from fastphase._internal import devices
+from lab_cases import make_recording
 from objects import gaussian
 
 
@@ -45,9 +46,32 @@ def row(module: Any, side: int) -> list[str]:
     return [f"{2 * side}x{2 * side}", *map(str, counts), f"{product['traffic'] / grid:.2f}"]
 
 
+def search_row(module: Any, masked: bool) -> list[str]:
+    frame = make_recording(0, "pinhole", (200, 200))
+    support = frame.mask if masked else None
+    plan = Plan(
+        frame.y.shape, support, center=frame.center, device="cuda", effort="quick", threads=1
+    )
+    names = ("launches", "waits", "bytes_to_host")
+    before = [getattr(module.machine, name) for name in names]
+    plan.retrieve(frame.y)
+    launches, waits, fetched = (
+        getattr(module.machine, n) - b for n, b in zip(names, before, strict=True)
+    )
+    return [
+        "in a mask" if masked else "no support",
+        f"{launches:,}",
+        f"{waits:,}",
+        f"{fetched / frame.y.nbytes:.0f}",
+    ]
+
+
 if __name__ == "__main__":
     emulated = stand_in()
     with mock.patch.object(devices, "cuda_module", return_value=emulated):
         rows = [row(emulated, side) for side in (128, 120)]
+        searches = [search_row(emulated, masked) for masked in (True, False)]
     header = ["`y`", "launches in a solve", "blocking waits", "grids moved in a product"]
     report.write_section("gpu.md", "counts", report.table(header, rows))
+    header = ["200x200, with a pinhole", "launches", "blocking waits", "bytes fetched over `y`'s"]
+    report.write_section("gpu.md", "searches", report.table(header, searches))

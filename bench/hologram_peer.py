@@ -8,6 +8,7 @@ import numpy as np
 import report
 from fastphase import hologram
 from fastphase._internal.types import Array
+from microscope_cases import make_exposure
 from objects import SIDEBANDS, OffAxis
 from timing import timed
 
@@ -15,7 +16,7 @@ with warnings.catch_warnings():
     warnings.simplefilter("ignore")
     import qpretrieve
 
-ROUNDS = 7
+ROUNDS = 3
 FRAMES = 4
 PHOTONS = 1e4
 
@@ -28,36 +29,28 @@ def peer(scene: OffAxis, images: Array, back_end: type, padding: int) -> Array:
     return np.asarray(solver.run_pipeline(**options))
 
 
-def speed() -> str:
-    scene = OffAxis(*SIDEBANDS["overlapping"], (1024, 1024))
-    images = np.array([scene.image(PHOTONS, seed) for seed in range(FRAMES)], np.uint16)
+def speed(label: str, images: Array) -> list[list[str]]:
+    """Both have default arguments, but that qpretrieve gets its fastest FFT."""
 
-    def ours(refine: bool) -> Callable[[], object]:
-        plan = hologram.Plan(images[0], refine=refine)
-        return lambda: plan.retrieve_batch(images)
-
-    def theirs(back_end: type) -> Callable[[], object]:
-        return lambda: peer(scene, images, back_end, padding=0)
+    def theirs(frames: Array, back_end: type) -> Callable[[], object]:
+        return lambda: qpretrieve.OffAxisHologram(frames, fft_interface=back_end).run_pipeline()
 
     back_ends = qpretrieve.fourier.get_available_interfaces()
-    work = [ours(False), ours(True), *map(theirs, back_ends)]
-    # The first round plans the transforms.
-    times = np.array([[timed(job)() for job in work] for _ in range(ROUNDS + 1)])[1:]
-    fastest = 2 + int(np.argmin(np.median(times[:, 2:], axis=0)))
-    names = {
-        0: "fastphase, direct",
-        1: "fastphase, refined",
-        fastest: f"qpretrieve {qpretrieve.__version__}, {back_ends[fastest - 2].__name__}",
-    }
-    rows = [
-        [
-            name,
-            f"{FRAMES / np.median(times[:, k]):.1f}",
-            f"{np.median(times[:, fastest] / times[:, k]):.2g}",
-        ]
-        for k, name in names.items()
-    ]
-    return report.table(["1024x1024", "frames a second", "over qpretrieve's"], rows)
+    rows = []
+    for name, frames, ours in (
+        ("one frame", images[0], lambda: hologram.retrieve(images[0])),
+        (f"a stack of {FRAMES}", images, lambda: hologram.Plan(images[0]).retrieve_batch(images)),
+    ):
+        work = [ours, *(theirs(frames, back_end) for back_end in back_ends)]
+        # The first round plans the transforms.
+        times = np.array([[timed(job)() for job in work] for _ in range(ROUNDS + 1)])[1:]
+        fastest = 1 + int(np.argmin(np.median(times[:, 1:], axis=0)))
+        way = "refined" if hologram.retrieve(images[0]).refined else "direct"
+        ratio = np.median(times[:, fastest] / times[:, 0])
+        rows.append(
+            [f"{label}, {name}", way, f"{1000 * np.median(times[:, 0]):.0f} ms", f"{ratio:.1f}"]
+        )
+    return rows
 
 
 def errors() -> str:
@@ -79,4 +72,14 @@ def errors() -> str:
 
 if __name__ == "__main__":
     report.write_section("holograms.md", "errors", errors())
-    report.write_section("holograms.md", "speed", f"{speed()}\n\n{report.hardware()}.")
+    scene = OffAxis(*SIDEBANDS["overlapping"], (1024, 1024))
+    flat = np.array([scene.image(PHOTONS, seed) for seed in range(FRAMES)], np.uint16)
+    curved = np.array(FRAMES * [make_exposure(1, (1024, 1024), curved=True).image], np.uint16)
+    header = [
+        "1024x1024",
+        "our field",
+        "our time",
+        f"qpretrieve {qpretrieve.__version__}'s over ours",
+    ]
+    table = report.table(header, [*speed("curved", curved), *speed("overlapping", flat)])
+    report.write_section("holograms.md", "speed", f"{table}\n\n{report.hardware()}.")

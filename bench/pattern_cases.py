@@ -9,8 +9,6 @@ from fastphase import align, reference
 from fastphase._internal.types import Array
 from objects import complex_normal, picture
 
-KINDS = ("particle", "cluster", "photograph", "crystal", "speckle")
-
 
 @dataclass
 class Pattern:
@@ -66,12 +64,3 @@ def record(
     distance2 = sum(np.ix_(*((np.arange(side) - c) ** 2 for c in center)))
     y[distance2 < (beamstop * side / len(x)) ** 2] = np.nan
     return Pattern(kind, x * np.sqrt(gain), y, center, beamstop)
-
-
-def make_pattern(seed: int) -> Pattern:
-    rng = np.random.default_rng(seed)
-    kind, extent = KINDS[seed % len(KINDS)], int(rng.choice([20, 28, 40, 56]))
-    side = int(extent * rng.choice([3, 4, 6, 10]))
-    x = make_isolated(kind, (extent, extent), rng)
-    beamstop = float(rng.choice([0, 0.7, 1.5]))
-    return record(kind, x, side, 10 ** rng.uniform(2.5, 5), beamstop, rng)

@@ -36,7 +36,8 @@ def tutorial(name: str) -> None:
                 exec(block, {})
             elif any(main(shlex.split(line)[1:]) for line in block.splitlines()):
                 raise RuntimeError(f"a command of the {name} tutorial has failed")
-        shrink(Path(f"{name}.png"), f"tutorial-{name}")
+        for picture in Path().glob(f"{name}*.png"):
+            shrink(picture, f"tutorial-{picture.stem}")
 
 
 def gallery(data: Path) -> None:

@@ -3,6 +3,7 @@
 import os
 import platform
 import re
+import secrets
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,12 @@ from matplotlib.figure import Figure
 from fastphase import _core, plot
 
 ROOT = Path(__file__).parents[1]
+
+
+def fresh_seeds(count: int) -> range:
+    """Seeds that nothing was tuned on. FASTPHASE_SEED repeats a run from its first."""
+    first = int(os.environ.get("FASTPHASE_SEED") or 10**6 + secrets.randbelow(10**9))
+    return range(first, first + count)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -75,13 +75,15 @@ def draw(recovered: Array) -> None:
 
 
 def main() -> None:
-    axes = (OBJECTS, ROWS, STRENGTHS, range(SEEDS))
+    seeds = report.fresh_seeds(SEEDS)
+    axes = (OBJECTS, ROWS, STRENGTHS, seeds)
     with ProcessPoolExecutor() as pool:
         trials = list(pool.map(trial, itertools.product(*axes), chunksize=SEEDS))
     recovered, passed_off = np.reshape(np.transpose(trials), (2, *map(len, axes))).sum(axis=-1)
     draw(recovered)
     summary = (
-        f"Of {len(trials)} noiseless {SIDE}x{SIDE} objects, fastphase recovers {recovered.sum()} "
+        f"Of {len(trials)} noiseless {SIDE}x{SIDE} objects, from seed {seeds[0]}, "
+        f"fastphase recovers {recovered.sum()} "
         f"to {SUCCESS:g}. It trusts {passed_off.sum()} that are off by more than that and by more "
         f"than three times their estimate. The numbers recovered, of {len(STRENGTHS) * SEEDS}:"
     )

@@ -54,14 +54,16 @@ def by_object(outcomes: list[Outcome], field: str, title: str, values: dict[str,
 
 
 def main() -> int:
+    seeds = report.fresh_seeds(CASES)
     with ProcessPoolExecutor() as pool:
-        outcomes = list(pool.map(trial, range(CASES), chunksize=4))
+        outcomes = list(pool.map(trial, seeds, chunksize=4))
     trusted = [outcome for outcome in outcomes if outcome.trusted]
     wrong = [outcome for outcome in trusted if not outcome.ratio <= MARGIN]
     for outcome in wrong:
         print("wrong but trusted:", outcome)
     summary = (
-        f"Of {CASES:,} frames, {len(trusted):,} are trusted, and {len(wrong)} of those are off by "
+        f"Of {CASES:,} frames, from seed {seeds[0]}, "
+        f"{len(trusted):,} are trusted, and {len(wrong)} of those are off by "
         f"more than {MARGIN} times their estimate. The worst is off by "
         f"{max(outcome.ratio for outcome in trusted):.1f} times. The shares that are trusted:"
     )

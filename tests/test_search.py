@@ -1,0 +1,90 @@
+"""Frames from a laboratory's camera, the effort that is spent on them, and the record of it."""
+
+import json
+
+import numpy as np
+import pytest
+
+from fastphase import measure, plot, retrieve
+from fastphase.cli import main
+from lab_cases import make_recording
+from objects import gaussian
+
+FRAME = make_recording(2, "pinhole", (150, 190), 1e4)
+
+
+@pytest.mark.parametrize("masked", [True, False])
+def test_laboratory_frames_are_right_or_flagged(masked):
+    right = 0
+    for seed in range(8):
+        frame = make_recording(seed, ("pinhole", "slit", "two holes", "none")[seed % 4], (160, 176))
+        told = {"support": frame.mask, "center": frame.center} if masked else {"center": "auto"}
+        result = retrieve(frame.y, **told)
+        error = frame.error(result.x)
+        assert not result.trusted or error < 3 * result.error_estimate, seed
+        right += result.trusted and error < 0.2
+    assert right >= 5
+
+
+def test_a_search_has_the_same_bits_on_any_threads():
+    one, three = (retrieve(FRAME.y, center=FRAME.center, threads=n, effort="quick") for n in (1, 3))
+    assert one.x.tobytes() == three.x.tobytes()
+
+
+@pytest.mark.parametrize("photons", [3, 30])
+def test_the_resolution_is_borne_out_by_the_truth(photons):
+    frame = make_recording(5, "pinhole", (200, 200), photons)
+    result = retrieve(frame.y, frame.mask, center=frame.center)
+    found, truth = (np.fft.fft2(x * frame.sample) for x in (frame.aligned(result.x), frame.truth))
+    shell = np.rint(40 * np.hypot(*np.meshgrid(*2 * [np.fft.fftfreq(200)]))).astype(int).ravel()
+    cross, own, true = (
+        np.bincount(shell, (a * b.conj()).real.ravel())[:21]
+        for a, b in ((found, truth), (found, found), (truth, truth))
+    )
+    lost = np.flatnonzero(cross / np.sqrt(own * true) < 1 / np.e)
+    period = 40 / lost[0] if len(lost) else 2
+    assert result.resolution >= period / 1.5
+    assert result.resolution <= 2 * period or not result.trusted
+
+
+def test_effort_bounds_the_attempts():
+    y = np.random.default_rng(0).poisson(40, (64, 64))
+    quick, normal = (retrieve(y, effort=effort) for effort in ("quick", "normal"))
+    assert not quick.trusted
+    assert not normal.trusted
+    assert 0 < len(quick.attempts) < len(normal.attempts)
+    with pytest.raises(ValueError, match="effort"):
+        retrieve(y, effort="hard")
+
+
+def test_verbose_prints_each_attempt(tmp_path, capsys):
+    np.save(tmp_path / "y.npy", measure(gaussian((20, 24), 8)))
+    assert (
+        main(["retrieve", str(tmp_path / "y.npy"), "--support", "20x24", "--verbose", "--json"])
+        == 0
+    )
+    out, err = capsys.readouterr()
+    [attempt] = json.loads(out)["attempts"]
+    assert (attempt["method"], attempt["grid"]) == ("direct", [40, 48])
+    assert "direct on 40x48" in err
+
+
+def test_a_ceiling_that_a_flat_field_has_spread_is_left_out():
+    top = np.nanquantile(FRAME.y, 0.997)
+    gains = np.random.default_rng(0).uniform(0.99, 1.01, FRAME.y.shape)
+    result = retrieve(
+        np.minimum(FRAME.y, top * gains), FRAME.mask, center=FRAME.center, effort="quick"
+    )
+    assert result.outliers[FRAME.y > 1.02 * top].all()
+    assert result.outliers.sum() < 2 * np.sum(FRAME.y > top)
+
+
+def test_the_figure_draws_an_element_in_its_true_shape():
+    result = retrieve(FRAME.y, FRAME.mask, center=FRAME.center, effort="quick")
+    axes = plot.figure(result, FRAME.y).axes[0]
+    (left, right, bottom, top), (rows, columns) = (
+        axes.images[0].get_extent(),
+        axes.images[0].get_array().shape,
+    )
+    height, width = abs(bottom - top) / rows * axes.get_aspect(), abs(right - left) / columns
+    assert height / width == pytest.approx(190 / 150)
