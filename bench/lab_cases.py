@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from fastphase import align
+from fastphase import Result, align
 from fastphase._internal.types import Array, Mask, Shape
 from objects import picture
 from pattern_cases import outline
@@ -31,13 +31,16 @@ class Recording:
     #: Two elements wider than the object all round, as a user would draw it.
     mask: Mask
 
-    def aligned(self, x: Array) -> Array:
+    def aligned(self, result: Result) -> Array:
+        """A found centre may be off by a pixel, which is a phase ramp that y cannot show."""
+        x, moves = result.x, np.subtract(result.center or self.center, self.center) / self.y.shape
+        x = x * np.exp(2j * np.pi * np.tensordot(moves, np.indices(x.shape), 1))
         whole = np.pad(x, [(0, m - n) for m, n in zip(self.y.shape, x.shape, strict=True)])
         return np.asarray(align(whole, self.truth, translate=True))
 
-    def error(self, x: Array) -> float:
+    def error(self, result: Result) -> float:
         """On the sample alone, over the phase, the twin and any shift."""
-        off = (self.aligned(x) - self.truth)[self.sample]
+        off = (self.aligned(result) - self.truth)[self.sample]
         return float(np.linalg.norm(off) / np.linalg.norm(self.truth[self.sample]))
 
 

@@ -23,7 +23,7 @@ def trial(case: tuple[str, str, int]) -> tuple[bool, float, float]:
         result = retrieve(frame.y, center="auto", threads=1)
     else:
         result = retrieve(frame.y, frame.mask, center=frame.center, threads=1)
-    return result.trusted, frame.error(result.x), result.error_estimate
+    return result.trusted, frame.error(result), result.error_estimate
 
 
 def main() -> int:

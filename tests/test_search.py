@@ -20,7 +20,7 @@ def test_laboratory_frames_are_right_or_flagged(masked):
         frame = make_recording(seed, ("pinhole", "slit", "two holes", "none")[seed % 4], (160, 176))
         told = {"support": frame.mask, "center": frame.center} if masked else {"center": "auto"}
         result = retrieve(frame.y, **told)
-        error = frame.error(result.x)
+        error = frame.error(result)
         assert not result.trusted or error < 3 * result.error_estimate, seed
         right += result.trusted and error < 0.2
     assert right >= 5
@@ -35,7 +35,7 @@ def test_a_search_has_the_same_bits_on_any_threads():
 def test_the_resolution_is_borne_out_by_the_truth(photons):
     frame = make_recording(5, "pinhole", (200, 200), photons)
     result = retrieve(frame.y, frame.mask, center=frame.center)
-    found, truth = (np.fft.fft2(x * frame.sample) for x in (frame.aligned(result.x), frame.truth))
+    found, truth = (np.fft.fft2(x * frame.sample) for x in (frame.aligned(result), frame.truth))
     shell = np.rint(40 * np.hypot(*np.meshgrid(*2 * [np.fft.fftfreq(200)]))).astype(int).ravel()
     cross, own, true = (
         np.bincount(shell, (a * b.conj()).real.ravel())[:21]
@@ -48,7 +48,8 @@ def test_the_resolution_is_borne_out_by_the_truth(photons):
 
 
 def test_effort_bounds_the_attempts():
-    y = np.random.default_rng(0).poisson(40, (64, 64))
+    y = sum(measure(gaussian((24, 24), 0, seed=seed), (96, 96)) for seed in range(3))
+    y = np.random.default_rng(0).poisson(y * 1e4 / y.mean())
     quick, normal = (retrieve(y, effort=effort) for effort in ("quick", "normal"))
     assert not quick.trusted
     assert not normal.trusted

@@ -56,19 +56,26 @@ class HologramPlan:
     def __init__(
         self,
         image: object,
-        empty: object,
         valid: object,
         carrier: tuple[float, float] | None,
         pupil: float | None,
         self_referenced: bool,
         refine: bool | None,
         threads: int,
+        curvature: tuple[float, ...] | None,
         /,
     ) -> None: ...
-    def retrieve(self, image: object, field: object, /) -> dict[str, Any]: ...
+    def add_empty(self, empty: object, /) -> None: ...
+    def curvature(self) -> list[float]: ...
+    def retrieve(self, image: object, field: object, valid: object, /) -> dict[str, Any]: ...
     def carrier(self) -> list[float]: ...
     def pupil(self) -> float: ...
 
 def propagate(
-    field: object, distance: float, wavelength: float, pixel_size: float, fresnel: bool | None, /
+    field: object,
+    distance: float,
+    wavelength: float,
+    sides: tuple[float, float],
+    fresnel: bool | None,
+    /,
 ) -> list[float]: ...

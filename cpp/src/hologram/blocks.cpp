@@ -16,6 +16,9 @@ constexpr Index kMostBlocks = 128;
 constexpr double kOverInterference = 3;
 constexpr double kShareOfBright = 0.01;
 constexpr double kBrightQuantile = 0.99;
+// A stop leaves less than this share of that, and its edge rings for so many blocks.
+constexpr double kDarkOfBar = 0.5;
+constexpr Index kEdgeBlocks = 3;
 // A block that lacks more than this share of its pixels lies in a gap.
 constexpr double kLeastGap = 0.6;
 // A tilt is placed on a grid of quarter bins.
@@ -95,6 +98,27 @@ void Blocks::smooth_powers() {
   for (double& power : powers_) power *= power;
 }
 
+// The edge of a stop is no detail of the sample, and would make a bare field seem full of contrast.
+std::vector<bool> Blocks::far_from_dark() const {
+  std::vector<bool> far(blocks_.size(), true);
+  const auto is_dark = [&](Index i) { return powers_[i] <= kDarkOfBar * bar_; };
+  for (Index i = 0; i < shape_.count(); ++i) {
+    if (!is_dark(i)) continue;
+    const Dims at = shape_.unflatten(i);
+    for (Index row = std::max<Index>(at[0] - kEdgeBlocks, 0);
+         row <= std::min(at[0] + kEdgeBlocks, shape_[0] - 1); ++row) {
+      const auto line = far.begin() + (row * shape_[1]);
+      std::fill(line + std::max<Index>(at[1] - kEdgeBlocks, 0),
+                line + std::min(at[1] + kEdgeBlocks + 1, shape_[1]), false);
+    }
+  }
+  const auto lit =
+      std::count_if(powers_.begin(), powers_.end(), [&](double power) { return power > bar_; });
+  // Between many small dark parts, their edges are the sample.
+  if (2 * std::count(far.begin(), far.end(), true) <= lit) far.assign(far.size(), true);
+  return far;
+}
+
 Coverage Blocks::cover(double interference) {
   smooth_powers();
   bar_ = std::max(kOverInterference * interference,
@@ -102,6 +126,8 @@ Coverage Blocks::cover(double interference) {
   const bool any = *std::max_element(powers_.begin(), powers_.end()) > bar_;
   Coverage found;
   Block sum;
+  Block inner;
+  const std::vector<bool> far = far_from_dark();
   std::vector<double> visibilities;
   for (std::size_t i = 0; i < blocks_.size(); ++i) {
     const Block& block = blocks_[i];
@@ -110,8 +136,12 @@ Coverage Blocks::cover(double interference) {
       continue;
     }
     if (any && powers_[i] <= bar_) continue;
-    sum.re += block.re;
-    sum.im += block.im;
+    if (far[i]) {
+      inner.re += block.re;
+      inner.im += block.im;
+      inner.energy += block.energy;
+      inner.pixels += block.pixels;
+    }
     sum.energy += block.energy;
     sum.pixels += block.pixels;
     if (block.saturated > 0)
@@ -122,9 +152,10 @@ Coverage Blocks::cover(double interference) {
   }
   const auto all = static_cast<double>(grid_->shape.count());
   const double pixels = std::max(sum.pixels, 1.0);
-  const double flat = ((sum.re * sum.re) + (sum.im * sum.im)) / pixels;
+  const double inner_pixels = std::max(inner.pixels, 1.0);
+  const double flat = ((inner.re * inner.re) + (inner.im * inner.im)) / inner_pixels;
   found.size = std::sqrt(sum.energy / pixels);
-  found.contrast = std::sqrt(std::max(sum.energy - flat, 0.0) / pixels);
+  found.contrast = std::sqrt(std::max(inner.energy - flat, 0.0) / inner_pixels);
   found.visibility = std::min(2 * std::sqrt(quantile(std::move(visibilities), 0.5)), 1.0);
   found.share = any ? sum.pixels / all : 0;
   found.gaps /= all;

@@ -8,7 +8,7 @@ namespace fastphase::hologram {
 /// Sizes are root mean squares of the wave.
 struct Coverage {
   double size = 0;        ///< Where there are fringes.
-  double contrast = 0;    ///< About its mean there.
+  double contrast = 0;    ///< About its mean there, away from any dark part.
   double visibility = 0;  ///< The fringes' median contrast there.
   double share = 0;       ///< Of the frame that has them.
   double gaps = 0;        ///< The share of the frame in gaps that are too wide to fill.
@@ -40,6 +40,7 @@ class Blocks {
   };
 
   void smooth_powers();
+  [[nodiscard]] std::vector<bool> far_from_dark() const;
 
   const Grid<float>* grid_;
   Index side_;

@@ -157,6 +157,7 @@ Finding finding_of(const Context& context, const Pyramid& pyramid, const Level& 
     evidence.advice = "The object that y shows does not fit the support; enlarge it. ";
   }
   const double absorbed = 2 * each * consensus.sample_elements;
+  evidence.noise_error = std::sqrt(kErrorPerMisfit2 * absorbed / energy);
   if (!evidence.model_error || !evidence.spread) return found;
   const double shared =
       how.beside_reference

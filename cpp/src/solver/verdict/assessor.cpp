@@ -208,6 +208,7 @@ Evidence Assessor::evidence(Ending ending) {
   evidence.hint = diagnosis().hint;
   evidence.ruled_out = diagnosis().rules_out_trust;
   evidence.fits = fit.fits();
+  if (evidence.noisy) evidence.noise_error = noise_error(fit);
   evidence.model_error =
       !fit.fits() && misfit_may_be_models() && (!evidence.needs_witness || evidence.starts_agree());
   if (evidence.ruled_out || !(evidence.fits || evidence.model_error)) return evidence;

@@ -18,8 +18,14 @@ constexpr double kClearlyAboveNoise = 2;
 // A residual above this is no fit to speak of, even if it is the noise's.
 constexpr double kLargestFittingResidual = 0.5;
 
+constexpr const char* kMoreLight = "The noise is too strong; collect more light. ";
+
 bool limited_by_noise(const Evidence& evidence) {
   return evidence.noisy && evidence.noise_known && evidence.misfit <= kClearlyAboveNoise;
+}
+
+bool lacks_light(const Evidence& evidence) {
+  return limited_by_noise(evidence) && evidence.noise_error > kLargestWitnessedError;
 }
 
 std::string advice_on_search(const Evidence& evidence) {
@@ -68,6 +74,7 @@ std::string advice_on_failure(const Evidence& evidence) {
 
 std::string cause_of_uncertainty(const Evidence& evidence) {
   if (!evidence.advice.empty()) return "";
+  if (lacks_light(evidence)) return kMoreLight;
   if (evidence.mostly_overlap && evidence.dominance >= kBrightEnough) {
     return "The bright element lies near the middle, so y shows only the object's symmetric half "
            "above the noise; move the element towards a corner. ";
@@ -79,7 +86,7 @@ std::string cause_of_uncertainty(const Evidence& evidence) {
     return "Around an inner bright element the object overlaps its twin; move the element towards "
            "a corner, or measure more precisely. ";
   }
-  if (limited_by_noise(evidence)) return "The noise is too strong; collect more light. ";
+  if (limited_by_noise(evidence)) return kMoreLight;
   if (evidence.noisy || evidence.model_error) return "";
   return "Rounding limits it; use double precision, for y as well. ";
 }
@@ -113,6 +120,7 @@ std::string on_disagreement(const Evidence& evidence) {
                               to_text(evidence.agreement()) + ". ";
   if (evidence.cut_short() || evidence.symmetric || !(evidence.advice + evidence.hint).empty())
     return finding;
+  if (lacks_light(evidence)) return finding + kMoreLight;
   return finding + "A tighter support or a reference would help. ";
 }
 

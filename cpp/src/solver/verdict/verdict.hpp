@@ -24,6 +24,7 @@ struct Evidence {
   bool noise_known = true;
   double misfit = 1;  ///< The residual over what the noise explains.
   bool better_than_noise = false;
+  double noise_error = 0;  ///< What the noise would leave beside a bright corner spot.
   double error = 1;
   double tolerance = 0;  ///< The error that the caller has said is enough.
   double residual = 1;
