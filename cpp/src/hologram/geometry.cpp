@@ -196,7 +196,7 @@ class Finder {
 
 Profile Geometry::profile(const PowerMap& map, const Dims& shape) const {
   const double most = (other ? kPupilBesideOther : kMostPupil) * length_of(sideband.carrier);
-  return {map, sideband, sideband.sweep(shape), std::max(most, sideband.pupil)};
+  return {map, sideband, sideband.sweep(shape), std::max(most, sideband.pupil), peak.has_value()};
 }
 
 Place strongest(const PowerMap& map) {
@@ -237,8 +237,7 @@ std::optional<Geometry> find_geometry(const Exposure& frame, const Options& opti
                  sideband.carrier.imag() * static_cast<double>(shape[1])) < kFewestFringes)
     return std::nullopt;
   if (is_first_twin(sideband.carrier, shape)) return found;
-  sideband = sideband.twin();
-  if (found->peak) found->peak = -*found->peak;
+  *found = found->twin();
   if (sideband.is_curved()) spectrum.take(frame, sideband.curvature);
   return found;
 }

@@ -11,6 +11,9 @@ struct Geometry {
   std::optional<Place> peak{};   ///< The highest bin, if the sideband has a peak.
   std::optional<Place> other{};  ///< A second carrier, at a right angle.
 
+  [[nodiscard]] Geometry twin() const {
+    return {sideband.twin(), peak ? std::optional(-*peak) : std::nullopt, other};
+  }
   [[nodiscard]] Profile profile(const PowerMap& map, const Dims& shape) const;
 };
 

@@ -134,7 +134,7 @@ class Plan::State {
     // A later frame takes the twin that the first took.
     if (learnt_ && std::norm(wrapped(carrier + sideband().carrier)) <
                        std::norm(wrapped(carrier - sideband().carrier))) {
-      found = Geometry{found->sideband.twin(), std::nullopt, found->other};
+      found = found->twin();
       work_.spectrum.take(frame, found->sideband.curvature);
     }
     learnt_ = true;

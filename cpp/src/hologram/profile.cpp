@@ -59,7 +59,8 @@ std::vector<Tally> tally_rings(const PowerMap& map, Place carrier, double sweep,
 
 }  // namespace
 
-Profile::Profile(const PowerMap& map, const Sideband& sideband, double sweep, double limit)
+Profile::Profile(const PowerMap& map, const Sideband& sideband, double sweep, double limit,
+                 bool has_peak)
     : width_(map.cell()),
       noise_(map.noise({sideband.carrier, sideband.pupil + sweep})),
       rings_(static_cast<std::size_t>(limit / width_) + 1) {
@@ -83,7 +84,8 @@ Profile::Profile(const PowerMap& map, const Sideband& sideband, double sweep, do
     const double all = tally.power - tally.floor;
     const double clear = tally.clear_excess * tally.cells / std::max(tally.clear_cells, 1.0);
     const double signal = std::max((is_inner ? all : std::min(clear, all)) - floor, 0.0);
-    rings_[i] = {scale * signal, scale * std::max(tally.power - signal, noise_ * tally.cells)};
+    const double other = has_peak ? tally.power - signal : tally.floor + floor;
+    rings_[i] = {scale * signal, scale * std::max(other, noise_ * tally.cells)};
     if (signal < kSunk * (tally.floor + floor)) rings_[i].signal = 0;
   }
   drop_what_lies_apart();

@@ -17,8 +17,9 @@ struct Balance {
 
 class Profile {
  public:
-  /// Rings end at `limit`. The sideband's pupil may be a guess.
-  Profile(const PowerMap& map, const Sideband& sideband, double sweep, double limit);
+  /// Rings end at `limit`. The sideband's pupil may be a guess. One with a peak is taken to be
+  /// even about it, whereas a diffuse object may be brighter on any side.
+  Profile(const PowerMap& map, const Sideband& sideband, double sweep, double limit, bool has_peak);
 
   /// The radius up to which a ring adds more detail than it does error.
   [[nodiscard]] double best_pupil() const;
