@@ -33,8 +33,7 @@ nav:
   - Guide:
       - will-it-work.md
       - holograms.md
-      - references.md
-      - patterns.md
+      - far-fields.md
       - verdict.md
       - troubleshooting.md
   - Interfaces:
@@ -47,9 +46,7 @@ nav:
   - Background:
       - method.md
       - glossary.md
-      - literature.md
   - Measurements:
       - performance.md
-      - comparison.md
       - experiments.md
   - contributing.md

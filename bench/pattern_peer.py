@@ -107,5 +107,7 @@ def beside_cohere(folder: Path) -> str:
 
 if __name__ == "__main__":
     data = Path(sys.argv[1]) / "cdi"
-    report.write_section("patterns.md", "cohere", f"{beside_cohere(data)}\n\n{report.hardware()}.")
-    report.write_section("patterns.md", "measured", measured(data))
+    report.write_section(
+        "performance.md", "cohere", f"{beside_cohere(data)}\n\n{report.hardware()}."
+    )
+    report.write_section("performance.md", "measured", measured(data))

@@ -12,9 +12,11 @@ import numpy as np
 from PIL import Image
 
 import report
-from fastphase import hologram, io, retrieve
+from fastphase import hologram, io, reference, retrieve
 from fastphase._internal.arguments import bounding_box
 from fastphase.cli import main
+from objects import disc
+from objects import picture as picture_of
 
 DOCS = report.ROOT / "docs"
 
@@ -63,7 +65,29 @@ def gallery(data: Path) -> None:
     shrink(DOCS / "images" / "gallery.png", "gallery")
 
 
+def linear() -> None:
+    rest = np.pad(disc(48, 23) * (0.3 + picture_of(0, 48)), (16, 0))
+    lit = rest.copy()
+    lit[0, 0] = 60 * np.linalg.norm(rest)
+    frames = [reference.measure(x, (160, 160)) for x in (rest, lit)]
+    lags = [np.abs(np.fft.ifft2(y)) for y in (*frames, np.log(frames[1]))]
+    for each in lags[1:]:
+        each[0, 0] = 0
+    panels = {
+        "the rest": np.pad(rest, (80, 16)),
+        "inverse DFT of y, no point": np.fft.fftshift(lags[0]),
+        "the same with a bright point": np.fft.fftshift(lags[1]),
+        "inverse DFT of log y": np.fft.fftshift(lags[2]),
+    }
+    figure = report.new_figure(11, 2.9)
+    for axes, (title, values) in zip(figure.subplots(1, 4), panels.items(), strict=True):
+        axes.imshow(values, cmap="gray")
+        axes.set(title=title, xticks=[], yticks=[])
+    report.write_figure("linear", figure)
+
+
 if __name__ == "__main__":
     for each in ("hologram", "reference", "pattern"):
         tutorial(each)
+    linear()
     gallery(Path(sys.argv[1]))

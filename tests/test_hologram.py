@@ -309,6 +309,23 @@ def test_a_stack_resumes(movie, monkeypatch, capsys):
     np.testing.assert_array_equal(np.load("out.npy"), movie[1])
 
 
+def test_a_run_resumes_with_the_sideband_that_it_began_with(movie, monkeypatch, capsys):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    plan = hologram.Plan
+    with monkeypatch.context() as patch:
+        patch.setattr(_hologram, "write_results", interrupted)
+        patch.setattr(
+            hologram, "Plan", lambda frame, **given: plan(frame, **given | {"pupil": 0.17})
+        )
+        assert main(STACK) == 130
+    capsys.readouterr()
+    assert main(STACK) == 3
+    summary = json.loads(capsys.readouterr().out)
+    assert (summary["resumed"], summary["pupil"]) == (5, 0.17)
+
+
 def test_a_stack_on_dask(movie):
     frames, fields = movie
     lazy = distributed.retrieve_holograms(dask.array.from_array(frames, (2, -1, -1)), frames[1])

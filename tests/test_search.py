@@ -31,8 +31,8 @@ def test_a_search_has_the_same_bits_on_any_threads():
     assert one.x.tobytes() == three.x.tobytes()
 
 
-@pytest.mark.parametrize("photons", [3, 30])
-def test_the_resolution_is_borne_out_by_the_truth(photons):
+def resolutions(photons):
+    """The period that is reported, and that at which the correlation with the truth is lost."""
     frame = make_recording(5, "pinhole", (200, 200), photons)
     result = retrieve(frame.y, frame.mask, center=frame.center)
     found, truth = (np.fft.fft2(x * frame.sample) for x in (frame.aligned(result), frame.truth))
@@ -42,9 +42,13 @@ def test_the_resolution_is_borne_out_by_the_truth(photons):
         for a, b in ((found, truth), (found, found), (truth, truth))
     )
     lost = np.flatnonzero(cross / np.sqrt(own * true) < 1 / np.e)
-    period = 40 / lost[0] if len(lost) else 2
-    assert result.resolution >= period / 1.5
-    assert result.resolution <= 2 * period or not result.trusted
+    return result.resolution, 40 / lost[0] if len(lost) else 2
+
+
+def test_the_resolution_is_no_finer_than_the_truth_bears_out():
+    reported, true = np.transpose([resolutions(photons) for photons in (1, 10, 1000)])
+    assert (reported >= true / 1.2).all()
+    assert reported[0] > reported[1] > reported[2] == true[2]
 
 
 def test_effort_bounds_the_attempts():

@@ -62,6 +62,22 @@ TEST(light_is_asked_for_only_where_noise_is_the_limit) {
   CHECK(!says(evidence, "more light"));
 }
 
+TEST(starts_that_differ_in_strong_noise_ask_for_light) {
+  Evidence evidence = confirmed_search();
+  evidence.spread = 0.9;
+  CHECK(!says(evidence, "more light"));
+  evidence.noise_error = 0.6;
+  CHECK(says(evidence, "more light"));
+}
+
+TEST(a_central_spot_must_fit_to_the_noise) {
+  Evidence evidence = fit_at_the_noise();
+  evidence.mostly_overlap = true;
+  CHECK(judge(evidence).status == Status::NoiseLimited);
+  evidence.model_error = true;
+  CHECK(judge(evidence).status == Status::Ambiguous);
+}
+
 TEST(a_large_residual_is_not_called_a_fit) {
   Evidence evidence = fit_at_the_noise();
   evidence.error = 0.9;

@@ -17,9 +17,9 @@ constexpr int kReweightings = 6;
 // A patch counts by half if it misses the fit by this share of the median miss.
 constexpr double kUsualMiss = 0.8;
 
-constexpr std::size_t kTerms = 5;
+constexpr std::size_t kPlaneTerms = 5;
 /// The frequency down and across, and its slopes over the frame's longer side.
-using Plane = std::array<double, kTerms>;
+using Plane = std::array<double, kPlaneTerms>;
 
 struct Reading {
   Plane terms;
@@ -29,7 +29,7 @@ struct Reading {
 
 double value_of(const Plane& fit, const Plane& terms) {
   double sum = 0;
-  for (std::size_t i = 0; i < kTerms; ++i) sum += fit.at(i) * terms.at(i);
+  for (std::size_t i = 0; i < kPlaneTerms; ++i) sum += fit.at(i) * terms.at(i);
   return sum;
 }
 
@@ -61,16 +61,17 @@ Reading read_patch(const Dims& shape, const Value* wave, const Plane& fit, Index
 }
 
 /// By elimination. The matrix is positive definite.
-Plane solved(std::array<Plane, kTerms> matrix, Plane right) {
-  for (std::size_t i = 0; i < kTerms; ++i) {
-    for (std::size_t row = 0; row < kTerms; ++row) {
+Plane solved(std::array<Plane, kPlaneTerms> matrix, Plane right) {
+  for (std::size_t i = 0; i < kPlaneTerms; ++i) {
+    for (std::size_t row = 0; row < kPlaneTerms; ++row) {
       if (row == i) continue;
       const double factor = matrix.at(row).at(i) / matrix.at(i).at(i);
-      for (std::size_t j = 0; j < kTerms; ++j) matrix.at(row).at(j) -= factor * matrix.at(i).at(j);
+      for (std::size_t j = 0; j < kPlaneTerms; ++j)
+        matrix.at(row).at(j) -= factor * matrix.at(i).at(j);
       right.at(row) -= factor * right.at(i);
     }
   }
-  for (std::size_t i = 0; i < kTerms; ++i) right.at(i) /= matrix.at(i).at(i);
+  for (std::size_t i = 0; i < kPlaneTerms; ++i) right.at(i) /= matrix.at(i).at(i);
   return right;
 }
 
@@ -95,15 +96,15 @@ Plane robust_change(const std::vector<Reading>& readings) {
   Plane change{};
   for (int round = 0; round < kReweightings; ++round) {
     const double usual = (kUsualMiss * median_miss(readings, change)) + kTiny;
-    std::array<Plane, kTerms> matrix{};
+    std::array<Plane, kPlaneTerms> matrix{};
     Plane right{};
-    for (std::size_t i = 0; i < kTerms; ++i) matrix.at(i).at(i) = kTiny;
+    for (std::size_t i = 0; i < kPlaneTerms; ++i) matrix.at(i).at(i) = kTiny;
     for (const Reading& each : readings) {
       const double miss = (each.miss - value_of(change, each.terms)) / usual;
       const double weight = each.weight / (1 + (miss * miss));
-      for (std::size_t i = 0; i < kTerms; ++i) {
+      for (std::size_t i = 0; i < kPlaneTerms; ++i) {
         right.at(i) += weight * each.terms.at(i) * each.miss;
-        for (std::size_t j = 0; j < kTerms; ++j)
+        for (std::size_t j = 0; j < kPlaneTerms; ++j)
           matrix.at(i).at(j) += weight * each.terms.at(i) * each.terms.at(j);
       }
     }
@@ -121,7 +122,7 @@ Sideband fit_local_frequency(const Dims& shape, const Value* wave) {
     for (Index i = 0; i < 2 * kPatches * kPatches; ++i)
       readings.push_back(read_patch(shape, wave, fit, lag, static_cast<int>(i % 2), i / 2));
     const Plane change = robust_change(readings);
-    for (std::size_t i = 0; i < kTerms; ++i) fit.at(i) += change.at(i);
+    for (std::size_t i = 0; i < kPlaneTerms; ++i) fit.at(i) += change.at(i);
   }
   const auto side = static_cast<double>(std::max(shape[0], shape[1]));
   return {{fit[0], fit[1]}, 0, {fit[2] / side, fit[3] / side, fit[4] / side}};

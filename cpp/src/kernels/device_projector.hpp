@@ -23,7 +23,7 @@ class DeviceProjector final : public Projector {
   DeviceProjector(const Dims& grid, int device_argument)
       : device_(device_argument), whole_(at_corner(grid)), count_(grid.count()) {
     const Scope scope(device_);
-    transform_.emplace(device_, grid);
+    transform_ = std::make_unique<Transform<Device, float>>(device_, grid);
     projected_.reserve(count_);
   }
 
@@ -303,7 +303,7 @@ class DeviceProjector final : public Projector {
   Device device_;
   Window whole_;
   Index count_;
-  std::optional<Transform<Device, float>> transform_;
+  std::unique_ptr<Transform<Device, float>> transform_;
   const Target* target_ = nullptr;
   Ptr<Device, float> amplitudes_{};
   Values real_axis_{};

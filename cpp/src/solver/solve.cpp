@@ -128,8 +128,8 @@ void Solve::record(const Dims& grid, Index steps, double misfit, const char* end
 void Solve::end_campaign(bool cut_short) {
   searching_ = false;
   const Dims grid = search_->grid();
-  found_ = search_->conclude();
-  Evidence& evidence = found_->evidence;
+  Finding& found = found_.emplace(search_->conclude());
+  Evidence& evidence = found.evidence;
   if (!diagnosis_ && !cut_short) diagnosis_ = diagnose_pattern(context_);
   if (diagnosis_) {
     evidence.advice += diagnosis_->advice;
@@ -144,7 +144,7 @@ void Solve::end_campaign(bool cut_short) {
   record(grid, search_->steps(), evidence.misfit, cut_short ? "cut short" : ending);
   // A simulation with no noise can be fitted exactly.
   polishes_ = setting().periodic && !fitting_->noise.noisy() && !evidence.ruled_out;
-  const Estimate& x = found_->x;
+  const Estimate& x = found.x;
   if (polishes_) {
     fitting_->policy.insist(
         {Attempt::Start::Given, {x.box.size, filled(x.box.size.rank, 0)}, x.box.origin, x});

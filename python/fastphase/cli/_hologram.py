@@ -25,6 +25,7 @@ from fastphase.cli import _frames, _stack, _values
 from fastphase.cli._frames import Frames
 from fastphase.cli._report import Exit, Report, metres_text
 from fastphase.hologram._phase import Follower
+from fastphase.io._journal import job_of, path_for
 from fastphase.io._results import write_results
 
 _REFINE = {"auto": "auto", "always": True, "never": False}
@@ -107,6 +108,12 @@ def run(options: argparse.Namespace) -> Report:
         _complete_optics(options, source.metadata, report)
         arguments = _plan_arguments(options, frames)
         plan, sample = _learn(frames, arguments)
+        sideband = None if math.isnan(plan.pupil) else [*plan.carrier, plan.pupil]
+        begun = job_of(path_for(options.output)).get("sideband") if options.stack else None
+        if begun and sideband and begun != sideband and not options.overwrite:
+            # Another release, or another machine, began this run, and its geometry holds for all.
+            arguments |= {"carrier": begun[:2], "pupil": begun[2]}
+            plan, sideband = hologram.Plan(sample, **arguments), begun
         report.add(
             "sideband",
             f"carrier ({plan.carrier[0]:.5f}, {plan.carrier[1]:.5f}), pupil {plan.pupil:.4f}",
@@ -128,7 +135,7 @@ def run(options: argparse.Namespace) -> Report:
             "input": _frames.input_of(options),
             "dataset": source.dataset,
         }
-        settings["sideband"] = None if math.isnan(plan.pupil) else [*plan.carrier, plan.pupil]
+        settings["sideband"] = sideband
 
         def write(results: Iterator[Result], count: int | None) -> None:
             phase_of = (lambda field, _: np.angle(field)) if options.wrapped else Follower()

@@ -12,7 +12,7 @@ from fastphase import Result, Status
 from fastphase._internal.extras import require
 from fastphase.cli._frames import Frames
 from fastphase.cli._report import Exit, Report, progress
-from fastphase.io._journal import Journal
+from fastphase.io._journal import Journal, path_for
 
 _CONNECT_SECONDS = 15
 _FAILURES_SHOWN = 3
@@ -70,8 +70,7 @@ def solve(
     write: Callable[[Iterator[Result], int], None],
 ) -> Result:
     """Writes the output, and returns the first frame's result."""
-    output: Path = options.output
-    path = output.with_name(output.name + ".partial")
+    path = path_for(options.output)
     with closing(_open_journal(path, settings, frames.linked_files, options.overwrite)) as journal:
         resumed = journal.finished
         try:

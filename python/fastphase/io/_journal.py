@@ -11,7 +11,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -22,6 +22,30 @@ from fastphase.io._writing import naming, open_locked
 
 _VERSION = 1
 _HEAD = struct.Struct("<QQI")
+
+
+def _records_of(file: IO[bytes], size: int) -> Iterator[tuple[Any, bytes, int]]:
+    file.seek(0)
+    while len(head := file.read(_HEAD.size)) == _HEAD.size:
+        text_size, data_size, checksum = _HEAD.unpack(head)
+        if not text_size or file.tell() + text_size + data_size > size:
+            return
+        text, data = file.read(text_size), file.read(data_size)
+        if zlib.crc32(data, zlib.crc32(text)) != checksum:
+            return
+        yield json.loads(text), data, file.tell()
+
+
+def path_for(output: Path) -> Path:
+    return output.with_name(output.name + ".partial")
+
+
+def job_of(path: Path) -> dict[str, Any]:
+    """What an unfinished run was asked to do; nothing if there is none."""
+    if not path.is_file():
+        return {}
+    with path.open("rb") as file:
+        return dict(next(_records_of(file, path.stat().st_size), ({},))[0].get("job", {}))
 
 
 class Journal:
@@ -58,16 +82,7 @@ class Journal:
             )
 
     def _records(self) -> Iterator[tuple[Any, bytes, int]]:
-        size = self.path.stat().st_size
-        self._file.seek(0)
-        while len(head := self._file.read(_HEAD.size)) == _HEAD.size:
-            text_size, data_size, checksum = _HEAD.unpack(head)
-            if not text_size or self._file.tell() + text_size + data_size > size:
-                return
-            text, data = self._file.read(text_size), self._file.read(data_size)
-            if zlib.crc32(data, zlib.crc32(text)) != checksum:
-                return
-            yield json.loads(text), data, self._file.tell()
+        return _records_of(self._file, self.path.stat().st_size)
 
     def _write(self, fields: dict[str, Any], data: bytes) -> None:
         text = json.dumps(fields).encode()

@@ -388,6 +388,7 @@ Finding Search::conclude() {
     unfinished.assign(1, {});
     ensemble_.move_to(pyramid_, pyramid_.grids().size() - 1, unfinished);
   }
+  if (!consensus_) throw std::logic_error("the search has compared no starts");
   return finding_of(*context_, pyramid_, ensemble_.level(),
                     (finished_.empty() ? unfinished : finished_)[chosen_], *consensus_,
                     {mean_, confined_, layout_.has_value(), !finished_.empty()});

@@ -2,6 +2,7 @@
 // independent reconstructions are averaged.
 #pragma once
 
+#include "core/math.hpp"
 #include "solver/context.hpp"
 
 namespace fastphase {
@@ -17,8 +18,7 @@ class Shells {
   explicit Shells(const Dims& grid);
 
   void add(double frequency2, double measured, double kept) {
-    const auto shell = static_cast<std::size_t>((std::sqrt(frequency2) / width_) +
-                                                0.5);  // NOLINT(bugprone-incorrect-roundings)
+    const auto shell = static_cast<std::size_t>(math::nearest(std::sqrt(frequency2) / width_));
     if (shell >= measured_.size()) return;
     measured_[shell] += measured;
     kept_[shell] += kept;

@@ -116,8 +116,8 @@ Verdict judge_misfit(const Evidence& evidence) {
 
 std::string on_disagreement(const Evidence& evidence) {
   if (!evidence.spread) return "no second start has confirmed it; allow more starts. ";
-  const std::string finding = "independent starts do not agree: their correlation is " +
-                              to_text(evidence.agreement()) + ". ";
+  std::string finding = "independent starts do not agree: their correlation is " +
+                        to_text(evidence.agreement()) + ". ";
   if (evidence.cut_short() || evidence.symmetric || !(evidence.advice + evidence.hint).empty())
     return finding;
   if (lacks_light(evidence)) return finding + kMoreLight;
@@ -149,6 +149,12 @@ std::optional<Verdict> find_ambiguity(const Evidence& evidence) {
   }
   if (evidence.needs_witness && !evidence.starts_agree()) {
     return ambiguous("no dominant reference vouches for it, and " + on_disagreement(evidence));
+  }
+  // The root of any smooth y, such as a sum of patterns, nearly fits as a spot in the middle.
+  if (evidence.model_error && evidence.mostly_overlap) {
+    return ambiguous(
+        "not to its noise, and only by a bright element near the middle. Incoherent light gives "
+        "that too; if the element is real, move it towards a corner. ");
   }
   const bool rough = evidence.noisy || evidence.model_error;
   double allowed = rough ? kLargestNoisyError : kLargestExactError;
