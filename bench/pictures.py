@@ -33,9 +33,10 @@ def tutorial(name: str) -> None:
     with tempfile.TemporaryDirectory() as scratch, contextlib.ExitStack() as afterwards:
         afterwards.callback(os.chdir, Path.cwd())
         os.chdir(scratch)
+        names: dict[str, object] = {}
         for language, block in re.findall(r"```(python|sh)\n(.*?)```", page, re.DOTALL):
             if language == "python":
-                exec(block, {})
+                exec(block, names)
             elif any(main(shlex.split(line)[1:]) for line in block.splitlines()):
                 raise RuntimeError(f"a command of the {name} tutorial has failed")
         for picture in Path().glob(f"{name}*.png"):

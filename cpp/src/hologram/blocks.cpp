@@ -19,6 +19,8 @@ constexpr double kBrightQuantile = 0.99;
 // A stop leaves less than this share of that, and its edge rings for so many blocks.
 constexpr double kDarkOfBar = 0.5;
 constexpr Index kEdgeBlocks = 3;
+// The edge itself has a quarter of the power beside it, and its ringing less than this.
+constexpr double kRinging = 0.15;
 // A block that lacks more than this share of its pixels lies in a gap.
 constexpr double kLeastGap = 0.6;
 // A tilt is placed on a grid of quarter bins.
@@ -98,19 +100,32 @@ void Blocks::smooth_powers() {
   for (double& power : powers_) power *= power;
 }
 
-// The edge of a stop is no detail of the sample, and would make a bare field seem full of contrast.
-std::vector<bool> Blocks::far_from_dark() const {
-  std::vector<bool> far(blocks_.size(), true);
-  const auto is_dark = [&](Index i) { return powers_[i] <= kDarkOfBar * bar_; };
-  for (Index i = 0; i < shape_.count(); ++i) {
-    if (!is_dark(i)) continue;
-    const Dims at = shape_.unflatten(i);
-    for (Index row = std::max<Index>(at[0] - kEdgeBlocks, 0);
-         row <= std::min(at[0] + kEdgeBlocks, shape_[0] - 1); ++row) {
-      const auto line = far.begin() + (row * shape_[1]);
-      std::fill(line + std::max<Index>(at[1] - kEdgeBlocks, 0),
-                line + std::min(at[1] + kEdgeBlocks + 1, shape_[1]), false);
+std::vector<double> Blocks::largest_near(std::vector<double> values) const {
+  for (int axis = 0; axis < 2; ++axis) {
+    const std::vector<double> before = values;
+    for (Index step = -kEdgeBlocks; step <= kEdgeBlocks; ++step) {
+      const Index shift = wrap(step * (axis == 0 ? shape_[1] : 1), shape_.count());
+      for (Index i = 0, count = shape_.count(); i < count; ++i)
+        values[i] = std::max(values[i], before[i + shift < count ? i + shift : i + shift - count]);
     }
+  }
+  return values;
+}
+
+// The edge of a stop rings into the dark, where it would pass for fringes. Nor is it a detail of
+// the sample, and it would make a bare field seem full of contrast. Returns the blocks far from
+// any.
+std::vector<bool> Blocks::trim_dark_edges() {
+  std::vector<bool> far(blocks_.size(), true);
+  std::vector<double> dark(blocks_.size());
+  std::transform(powers_.begin(), powers_.end(), dark.begin(),
+                 [&](double power) { return power <= kDarkOfBar * bar_; });
+  if (std::count(dark.begin(), dark.end(), 1) == 0) return far;
+  dark = largest_near(std::move(dark));
+  const std::vector<double> bright = largest_near(powers_);
+  for (std::size_t i = 0; i < far.size(); ++i) {
+    far[i] = dark[i] == 0;
+    if (!far[i] && powers_[i] < kRinging * bright[i]) powers_[i] = 0;
   }
   const auto lit =
       std::count_if(powers_.begin(), powers_.end(), [&](double power) { return power > bar_; });
@@ -123,11 +138,11 @@ Coverage Blocks::cover(double interference) {
   smooth_powers();
   bar_ = std::max(kOverInterference * interference,
                   kShareOfBright * quantile(powers_, kBrightQuantile));
+  const std::vector<bool> far = trim_dark_edges();
   const bool any = *std::max_element(powers_.begin(), powers_.end()) > bar_;
   Coverage found;
   Block sum;
   Block inner;
-  const std::vector<bool> far = far_from_dark();
   std::vector<double> visibilities;
   for (std::size_t i = 0; i < blocks_.size(); ++i) {
     const Block& block = blocks_[i];
@@ -176,11 +191,14 @@ void Blocks::mark(const Exposure& frame, std::uint8_t* valid) const {
   for (Index i = 0; i < width; ++i) columns[i] = between(1, i);
   std::vector<float> margins(shape_[0] * width);
   grid_->device->for_each_scalar(shape_[0], width, [&](Index band) {
-    const double* powers = powers_.data() + (band * shape_[1]);
+    // The border then runs half way between two blocks, however bright one is.
+    const auto capped = [&](Index i) {
+      return std::min(powers_[(band * shape_[1]) + i], 2 * bar_);
+    };
     for (Index i = 0; i < width; ++i) {
       const auto [left, share] = columns[i];
       margins[(band * width) + i] =
-          static_cast<float>(((1 - share) * powers[left]) + (share * powers[left + 1]) - bar_);
+          static_cast<float>(((1 - share) * capped(left)) + (share * capped(left + 1)) - bar_);
     }
   });
   grid_->device->for_each_row(grid_->shape, [&](Index row) {

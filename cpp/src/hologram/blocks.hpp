@@ -40,7 +40,10 @@ class Blocks {
   };
 
   void smooth_powers();
-  [[nodiscard]] std::vector<bool> far_from_dark() const;
+  /// For each block, the largest of `values` within a few blocks. The filter is periodic, and so is
+  /// this.
+  [[nodiscard]] std::vector<double> largest_near(std::vector<double> values) const;
+  std::vector<bool> trim_dark_edges();
 
   const Grid<float>* grid_;
   Index side_;

@@ -17,6 +17,9 @@ constexpr int kReweightings = 6;
 // A patch counts by half if it misses the fit by this share of the median miss.
 constexpr double kUsualMiss = 0.8;
 
+// In radians. Random phases miss by a median of 1.6.
+constexpr double kGroundMiss = 0.4;
+
 constexpr std::size_t kPlaneTerms = 5;
 /// The frequency down and across, and its slopes over the frame's longer side.
 using Plane = std::array<double, kPlaneTerms>;
@@ -115,17 +118,19 @@ Plane robust_change(const std::vector<Reading>& readings) {
 
 }  // namespace
 
-Sideband fit_local_frequency(const Dims& shape, const Value* wave) {
+FrequencyFit fit_local_frequency(const Dims& shape, const Value* wave) {
   Plane fit{};
+  double miss = 0;
   for (Index lag = 1; lag * kLagsAcross <= std::min(shape[0], shape[1]); lag *= kLagGrowth) {
     std::vector<Reading> readings;
     for (Index i = 0; i < 2 * kPatches * kPatches; ++i)
       readings.push_back(read_patch(shape, wave, fit, lag, static_cast<int>(i % 2), i / 2));
     const Plane change = robust_change(readings);
+    miss = 2 * math::kPi * static_cast<double>(lag) * median_miss(readings, change);
     for (std::size_t i = 0; i < kPlaneTerms; ++i) fit.at(i) += change.at(i);
   }
   const auto side = static_cast<double>(std::max(shape[0], shape[1]));
-  return {{fit[0], fit[1]}, 0, {fit[2] / side, fit[3] / side, fit[4] / side}};
+  return {{{fit[0], fit[1]}, 0, {fit[2] / side, fit[3] / side, fit[4] / side}}, miss < kGroundMiss};
 }
 
 }  // namespace fastphase::hologram

@@ -5,8 +5,14 @@
 
 namespace fastphase::hologram {
 
+struct FrequencyFit {
+  Sideband sideband;
+  bool follows_ground =
+      false;  ///< Most of the frame keeps to the fit's phase, over long distances.
+};
+
 /// Fits a plane to the local frequency of a wave. Its value in the middle comes back as the
 /// carrier. The ground decides, since a sample's slopes count as outliers.
-Sideband fit_local_frequency(const Dims& shape, const Value* wave);
+FrequencyFit fit_local_frequency(const Dims& shape, const Value* wave);
 
 }  // namespace fastphase::hologram

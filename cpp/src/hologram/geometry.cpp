@@ -22,10 +22,12 @@ constexpr double kFoundProminence = 1.5;
 constexpr double kGivenProminence = 0.3;
 // With no peak, fringes hold at least this share of the variance. A picture's faint edges do not.
 constexpr double kLeastShare = 0.02;
-// A curvature counts if it sweeps the carrier over this many bins to each side, and if the sideband
-// is this much sharper without it.
+// A curvature counts if it sweeps the carrier over this many bins to each side, and if the ground
+// follows it or the sideband is this much sharper without it.
 constexpr double kLeastSweep = 3;
 constexpr double kLeastSharpening = 2;
+// A sweep of more than this share of the carrier's length is fitted a second time.
+constexpr double kWideSweep = 0.125;
 // A second carrier has at least this share of the first one's power.
 constexpr double kLeastOther = 0.1;
 // Shares of the carrier's length. A sideband that fades into the noise keeps a pupil of the first,
@@ -104,20 +106,23 @@ class Finder {
     }
     // A wide sweep reaches beyond the first filter, so the second follows what the first has shown.
     Sideband fit{place};
+    bool follows_ground = false;
     const double bin = 1 / static_cast<double>(std::max(shape()[0], shape()[1]));
     for (int round = 0; round < 2; ++round) {
       filter_widely(fit.carrier);
-      const Sideband more = fit_local_frequency(shape(), wave_);
+      const FrequencyFit found = fit_local_frequency(shape(), wave_);
+      const Sideband& more = found.sideband;
+      follows_ground = found.follows_ground;
       for (std::size_t i = 0; i < curvature_.size(); ++i) curvature_.at(i) += more.curvature.at(i);
       fit = {fit.carrier + more.carrier, 0, curvature_};
-      if (fit.sweep(shape()) < kUsualPupil * kUsualPupil * kUsualPupil * length_of(place)) break;
+      if (fit.sweep(shape()) < kWideSweep * length_of(place)) break;
     }
     if (fit.sweep(shape()) > kLeastSweep * bin && fit.sweep(shape()) < length_of(place)) {
       const double reach = std::min(peak_reach(map_), kUsualPupil * length_of(fit.carrier));
       const double before = spectrum_->peak_near(fit.carrier, reach, kLowestCarrier).sharpness;
       PowerMap map = surveyed(curvature_);
-      if (spectrum_->peak_near(fit.carrier, reach, kLowestCarrier).sharpness >
-          kLeastSharpening * before) {
+      if (follows_ground || spectrum_->peak_near(fit.carrier, reach, kLowestCarrier).sharpness >
+                                kLeastSharpening * before) {
         map_ = std::move(map);
         return fit.carrier;
       }
