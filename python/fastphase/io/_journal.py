@@ -45,7 +45,8 @@ def job_of(path: Path) -> dict[str, Any]:
     if not path.is_file():
         return {}
     with path.open("rb") as file:
-        return dict(next(_records_of(file, path.stat().st_size), ({},))[0].get("job", {}))
+        first = next(_records_of(file, path.stat().st_size), None)
+    return dict(first[0].get("job", {})) if first else {}
 
 
 class Journal:
