@@ -75,14 +75,39 @@ TEST(c_callers_get_the_same_hologram) {
   fastphase_hologram_destroy(plan);
 }
 
+TEST(c_callers_give_a_curvature_and_empties_and_read_where_fringes_are) {
+  const Fringes scene;
+  const std::array curvature{1e-5, 0.0, 2e-5};
+  fastphase_hologram* plan = nullptr;
+  CHECK(fastphase_hologram_create_curved(kRows, kColumns, scene.image.data(), nullptr, nullptr,
+                                         nullptr, curvature.data(), 0, 0, 1,
+                                         &plan) == FASTPHASE_OK);
+  CHECK(fastphase_hologram_add_empty(plan, scene.image.data()) == FASTPHASE_OK);
+  Field field(scene.image.size());
+  std::vector<std::uint8_t> valid(field.size());
+  CHECK(fastphase_hologram_retrieve_valid(plan, scene.image.data(),
+                                          reinterpret_cast<float*>(field.data()),
+                                          valid.data()) == FASTPHASE_OK);
+  CHECK(std::abs(field[1000] - 1.0F) < 0.01 && valid[1000] == 1);
+  double value = 0;
+  CHECK(fastphase_hologram_get(plan, FASTPHASE_HOLOGRAM_CURVATURE_CC, &value) == FASTPHASE_OK &&
+        value == 2e-5);
+  CHECK(fastphase_hologram_get(plan, FASTPHASE_HOLOGRAM_VISIBILITY, &value) == FASTPHASE_OK);
+  CHECK(std::fabs(value - 0.8) < 0.05);
+  fastphase_hologram_destroy(plan);
+}
+
 TEST(c_callers_propagate_there_and_back) {
-  const testing::Object start = testing::complex_normal(kRows * kColumns, 1);
+  // A beam that stays within the frame.
+  testing::Object start;
+  for (const double height : Fringes().phase) start.emplace_back(1 + std::pow(height, 4));
+  const std::size_t top = (20 * kColumns) + 30;
   testing::Object field = start;
   std::array<double, 2> pixels{};
   for (const double distance : {30.0, -30.0}) {
     CHECK(fastphase_propagate(kRows, kColumns, reinterpret_cast<double*>(field.data()), distance,
                               0.5, 2, 0, pixels.data()) == FASTPHASE_OK);
-    CHECK((std::abs(field[5] - start[5]) < 1e-12) == (distance < 0));
+    CHECK((std::abs(field[top] - start[top]) < 1e-6) == (distance < 0));
   }
   CHECK(pixels[0] == 2);
 }

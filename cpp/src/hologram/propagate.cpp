@@ -50,8 +50,17 @@ Index margin_for(Index length, double side, const Optics& optics) {
   return static_cast<Index>(std::min(std::ceil(moved), static_cast<double>(length)));
 }
 
-// The mean goes on as a plane wave, so that a flat ground stays flat. The rest moves into a margin,
-// and what would cross that is dropped, as it leaves the frame anyway (Matsushima and Shimobaba).
+Wide mean_on_border(const Dims& shape, const Wide* field) {
+  Wide sum{0, 0};
+  for (Index i = 0; i < shape[1]; ++i) sum = sum + field[i] + field[shape.count() - 1 - i];
+  for (Index i = 0; i < shape.count(); i += shape[1])
+    sum = sum + field[i] + field[i + shape[1] - 1];
+  return (0.5 / static_cast<double>(shape[0] + shape[1])) * sum;
+}
+
+// The border's mean goes on as a plane wave, so that a flat ground stays flat. The rest moves into
+// a margin, and what would cross that is dropped, as it leaves the frame anyway (Matsushima and
+// Shimobaba).
 void by_angular_spectrum(cpu::Device& device, const Dims& shape, Wide* field,
                          const Optics& optics) {
   const std::array sides = sides_of(optics);
@@ -60,9 +69,7 @@ void by_angular_spectrum(cpu::Device& device, const Dims& shape, Wide* field,
     padded[axis] = smooth_length(shape[axis] + margin_for(shape[axis], sides.at(axis), optics));
   Grid<double> grid(device, padded);
   const Index count = shape.count();
-  const auto sum =
-      device.sum<2>(count, [=](Index i) { return std::array{field[i].re, field[i].im}; });
-  const Wide mean = (1 / static_cast<double>(count)) * Wide{sum[0], sum[1]};
+  const Wide mean = mean_on_border(shape, field);
   device.for_each(count, [=](Index i) { store(field[i], field[i] - mean); });
 
   std::array<std::vector<double>, 2> sines2;

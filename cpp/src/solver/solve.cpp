@@ -69,12 +69,17 @@ void Solve::begin_fitting(const NoiseModel& noise, const Attempt& given) {
   begin_next_attempt();
 }
 
+// A simulation with no noise can be fitted exactly, and a finding is only a start for that.
+bool Solve::can_be_exact() { return setting().periodic && !fitting_->noise.noisy(); }
+
+bool Solve::finding_will_do() { return found_ && is_trusted(found_->evidence) && !can_be_exact(); }
+
 Need Solve::need() {
   const Need of_fits = fitting_->assessor.need();
   if (!found_ || std::exchange(polishes_, false)) return of_fits;
   const Evidence& evidence = found_->evidence;
   const bool settled =
-      is_trusted(evidence) && evidence.spread <= kCloseEnough * std::sqrt(search_->campaigns());
+      finding_will_do() && evidence.spread <= kCloseEnough * std::sqrt(search_->campaigns());
   // The caller's number of starts is that of one campaign.
   return settled || evidence.ruled_out || options_.starts ? Need::Nothing : of_fits;
 }
@@ -97,8 +102,8 @@ void Solve::begin_next_attempt() {
   while (std::optional<Attempt> attempt = fitting.policy.next(need_)) {
     method_ = attempt->name();
     const bool searches = attempt->start == Attempt::Start::Search;
-    if (found_ && (over_budget() || (!searches && attempt->start != Attempt::Start::Given &&
-                                     is_trusted(found_->evidence))))
+    if (found_ && (over_budget() ||
+                   (!searches && attempt->start != Attempt::Start::Given && finding_will_do())))
       return;
     if (searches) return begin_campaign();
     fitting.run =
@@ -142,8 +147,7 @@ void Solve::end_campaign(bool cut_short) {
       explains && evidence.hint.empty() && context_.is_complex() && is_symmetric(setting().pattern);
   const char* ending = evidence.starts_agree() ? "starts agree" : "starts differ";
   record(grid, search_->steps(), evidence.misfit, cut_short ? "cut short" : ending);
-  // A simulation with no noise can be fitted exactly.
-  polishes_ = setting().periodic && !fitting_->noise.noisy() && !evidence.ruled_out;
+  polishes_ = can_be_exact() && !evidence.ruled_out;
   const Estimate& x = found.x;
   if (polishes_) {
     fitting_->policy.insist(

@@ -43,6 +43,8 @@ class Solve {
   /// Leaves out the bad pixels that y shows by itself. True if there are any.
   bool screen();
   void begin_fitting(const NoiseModel& noise, const Attempt& given);
+  bool can_be_exact();
+  bool finding_will_do();
   Need need();
   void begin_next_attempt();
   void begin_campaign();
