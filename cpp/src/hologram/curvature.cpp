@@ -123,6 +123,7 @@ FrequencyFit fit_local_frequency(const Dims& shape, const Value* wave) {
   double miss = 0;
   for (Index lag = 1; lag * kLagsAcross <= std::min(shape[0], shape[1]); lag *= kLagGrowth) {
     std::vector<Reading> readings;
+    readings.reserve(2 * kPatches * kPatches);
     for (Index i = 0; i < 2 * kPatches * kPatches; ++i)
       readings.push_back(read_patch(shape, wave, fit, lag, static_cast<int>(i % 2), i / 2));
     const Plane change = robust_change(readings);
