@@ -64,3 +64,11 @@ TEST(the_budget_grows_with_effort_and_no_faster_than_the_frame) {
   CHECK(budget_for(Effort::Normal, kLarge) < budget_for(Effort::Thorough, kLarge));
   CHECK(budget_for(Effort::Normal, 2 * kLarge) <= 2 * budget_for(Effort::Normal, kLarge));
 }
+
+TEST(holes_in_a_mask_are_searched_first_even_if_the_edges_seem_to_join) {
+  fastphase::Signs signs;
+  signs.centered = signs.marked_reference = true;
+  signs.periodic = [] { return true; };
+  signs.loose = [] { return false; };
+  CHECK(fastphase::searches_first(signs));
+}

@@ -149,6 +149,8 @@ void Policy::plan_likeliest() {
 }
 
 void Policy::plan_rivals(Need need) {
+  // On clean data the likeliest spot is seldom wrong, and its patch may have been.
+  if (!noisy_ && need == Need::Anything) plan_zoomed_witness();
   add_direct(sites_.tight().value_or(sites_.whole()), sites_.rival_spots(need == Need::Rivals));
   if (sites_.tight()) add_direct(sites_.whole(), sites_.whole_spots());
 }

@@ -25,6 +25,7 @@ bool searches_first(const Signs& signs) {
     // A camera's hologram is no bright element in a box, however flat its frame.
     return signs.centered && (signs.marked_reference || !signs.support_given) && !signs.periodic();
   }
+  if (signs.centered && signs.marked_reference && !signs.exact_box) return true;
   return !signs.periodic() || (!signs.exact_box && signs.loose());
 }
 
