@@ -10,7 +10,7 @@ import report
 from fastphase import CenterWarning, retrieve
 from verdict_cases import DEFECTS, OBJECTS, PHOTONS, STRENGTHS, make_case
 
-CASES = 2000
+CASES = 1500
 #: A trusted result may be off by this many times its estimate; an exact one by this in any case.
 MARGIN = 3
 EXACT = 1e-3

@@ -76,6 +76,9 @@ TEST(a_central_spot_must_fit_to_the_noise) {
   CHECK(judge(evidence).status == Status::NoiseLimited);
   evidence.model_error = true;
   CHECK(judge(evidence).status == Status::Ambiguous);
+  evidence.model_error = false;
+  evidence.error = 0.4;
+  CHECK(judge(evidence).status == Status::Ambiguous);
 }
 
 TEST(a_large_residual_is_not_called_a_fit) {

@@ -160,7 +160,10 @@ std::optional<Verdict> find_ambiguity(const Evidence& evidence) {
   double allowed = rough ? kLargestNoisyError : kLargestExactError;
   // A search that was cut short has not shown that its misfit would last.
   const bool unproven = evidence.model_error && evidence.cut_short();
-  if ((evidence.needs_witness && evidence.fits) || unproven) allowed = kLargestWitnessedError;
+  // In strong noise a spot near the middle fits almost any frame.
+  const bool central = rough && evidence.mostly_overlap;
+  if ((evidence.needs_witness && evidence.fits) || unproven || central)
+    allowed = kLargestWitnessedError;
   if (!(evidence.error <= std::max(allowed, evidence.tolerance))) {
     return ambiguous("objects that differ from it by about " + to_text(evidence.error) +
                      " fit as well. " + cause_of_uncertainty(evidence));
