@@ -102,6 +102,10 @@ add_library(fastphase src/c_hologram.cpp src/c_interface.cpp src/plan.cpp
 add_library(fastphase::fastphase ALIAS fastphase)
 fastphase_configure(fastphase)
 fastphase_hide_archives(fastphase)
+if(BUILD_SHARED_LIBS AND CMAKE_SYSTEM_NAME STREQUAL "Linux")
+  target_link_options(fastphase PRIVATE
+    "LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map")
+endif()
 target_compile_features(fastphase PUBLIC cxx_std_17)
 target_include_directories(fastphase PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>

@@ -10,8 +10,7 @@
 
 namespace fastphase {
 
-// GCC would export the standard containers of an enum, whatever the default visibility.
-enum class [[gnu::visibility("hidden")]] Round : std::uint8_t {
+enum class Round : std::uint8_t {
   Given,        ///< The caller's start.
   Likeliest,    ///< The direct estimate at the likeliest spot.
   Rivals,       ///< The same at other spots.
