@@ -11,6 +11,7 @@ import numpy as np
 
 from fastphase._internal.extras import require
 from fastphase.io._contents import FormatError
+from fastphase.io._metadata import number
 
 _MOST_LINKS = 100_000
 
@@ -86,6 +87,10 @@ def first_of(dataset: Any) -> Any:
     if dataset is None or not dataset.size:
         return None
     return dataset[(0,) * dataset.ndim]
+
+
+def number_in(groups: Groups, *keys: str) -> float | None:
+    return number(first_of(field_of(groups, *keys)))
 
 
 def text_of(value: Any) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from fastphase._internal.types import Array, Mask
 from fastphase.io import _hdf5_optics, _metadata, _nexus
 from fastphase.io._contents import Entry, check_size
-from fastphase.io._hdf5_links import field_of, first_of, walk
+from fastphase.io._hdf5_links import first_of, number_in, walk
 
 # Invalid, saturated, hot, dead, shadowed, bad, missing and noisy. The other bits only inform.
 _CXI_BAD_BITS = 0x69F
@@ -156,11 +156,11 @@ class Surroundings:
         return (lambda flags: _none_of(flags, _CXI_BAD_BITS)), "bad"
 
     def _attach_limits(self, entry: Entry) -> None:
-        low = _metadata.number(first_of(field_of(self._detector, "underload_value")))
+        low = number_in(self._detector, "underload_value")
         if low is not None and entry.dtype.kind != "c":
             entry.add_rule(lambda _, values: values >= low, f"values below {low:.10g} are invalid")
         for key in _CUTOFFS:
-            entry.add_ceiling(_metadata.number(first_of(field_of(self._detector, key))), key)
+            entry.add_ceiling(number_in(self._detector, key), key)
 
 
 def _none_of(flags: Array, bits: int) -> Mask:

@@ -8,7 +8,7 @@ import numpy as np
 from fastphase._internal.types import Center
 from fastphase.io import _metadata, _units
 from fastphase.io._contents import Entry
-from fastphase.io._hdf5_links import Groups, field_of, first_of, text_of
+from fastphase.io._hdf5_links import Groups, field_of, first_of, number_in, text_of
 from fastphase.io._metadata import Metadata
 
 # Hawk names no units, and older files are not in metres. No wavelength in metres is this long.
@@ -64,16 +64,12 @@ def stated_metadata(near: Groups, everywhere: Groups, entry: Entry) -> Metadata:
     )
 
 
-def _number_in(groups: Groups, key: str) -> float | None:
-    return _metadata.number(first_of(field_of(groups, key)))
-
-
 def hawk_metadata(groups: Groups, entry: Entry) -> Metadata:
-    place = _image_center(groups, entry, _number_in(groups, "num_dimensions"))
-    center = "corner" if _number_in(groups, "shifted") else _inside(place, entry)
-    amplitudes = bool(_number_in(groups, "scaled"))
+    place = _image_center(groups, entry, number_in(groups, "num_dimensions"))
+    center = "corner" if number_in(groups, "shifted") else _inside(place, entry)
+    amplitudes = bool(number_in(groups, "scaled"))
     wavelength, distance, side = (
-        max(_number_in(groups, key) or 0, 0) or None
+        max(number_in(groups, key) or 0, 0) or None
         for key in ("lambda", "detector_distance", "pixel_size")
     )
     if wavelength and wavelength <= _LONGEST_HAWK_WAVELENGTH:
@@ -103,10 +99,10 @@ def _inside(place: list[float], entry: Entry) -> Center | None:
 
 
 def _cxi_center(groups: Groups, entry: Entry) -> Center | None:
-    shifted = _number_in(groups, "is_fft_shifted")
+    shifted = number_in(groups, "is_fft_shifted")
     if shifted:
         return "corner"
-    place = _image_center(groups, entry, _number_in(groups, "dimensionality"))
+    place = _image_center(groups, entry, number_in(groups, "dimensionality"))
     is_index = all(at.is_integer() for at in place)
     if center := _inside(place if is_index else [at - 0.5 for at in place], entry):
         entry.notes.append(

@@ -7,7 +7,7 @@ import numpy as np
 from fastphase._internal.types import Array, Mask
 from fastphase.io import _channels, _contents
 from fastphase.io._contents import Entry
-from fastphase.io._hdf5_links import Groups, field_of, first_of, follow, text_of
+from fastphase.io._hdf5_links import Groups, field_of, first_of, follow, number_in, text_of
 from fastphase.io._metadata import number
 
 _IMAGE_KEYS = {1: "flat", 2: "dark", 3: "invalid"}
@@ -18,10 +18,14 @@ def _texts(value: Any) -> list[str]:
     return [text_of(each) for each in np.ravel(value)]
 
 
+def _number_on(item: Any, attribute: str) -> float | None:
+    return number(first_of(np.ravel(item.attrs.get(attribute, []))))
+
+
 def offer_channels(entry: Entry, group: Any) -> None:
     """An NXdata group may call one axis "channel", and name the default in its default_slice."""
     axes = _texts(group.attrs.get("axes", []))
-    axis = number(first_of(np.ravel(group.attrs.get("channel_indices", []))))
+    axis = _number_on(group, "channel_indices")
     place = axes.index("channel") if "channel" in axes else None if axis is None else int(axis)
     if place is None or not 0 <= place < len(entry.shape) - 2:
         return
@@ -48,12 +52,9 @@ def calibrate(entry: Entry, dataset: Any, homes: Groups, key: str) -> None:
     elif offset is not None or scale is not None:
         entry.calibrate(number(first_of(offset)) or 0, number(first_of(scale)) or 1)
     else:
-        added, factor = (
-            number(first_of(np.ravel(dataset.attrs.get(name, []))))
-            for name in ("add_offset", "scale_factor")
-        )
+        added, factor = (_number_on(dataset, name) for name in ("add_offset", "scale_factor"))
         entry.calibrate((added or 0) / (factor or 1), factor or 1)
-    if (fill := number(first_of(np.ravel(dataset.attrs.get("_FillValue", []))))) is not None:
+    if (fill := _number_on(dataset, "_FillValue")) is not None:
         entry.add_rule(lambda _, values: values != fill, f"_FillValue {fill:.10g} marks gaps")
 
 
@@ -62,15 +63,14 @@ def note_corrections(entry: Entry, detector: Groups) -> None:
         ("flat field", ("flatfield_applied", "flatfield_correction_applied"), "flatfield"),
         ("count rate", ("countrate_correction_applied",), None),
     ):
-        applied = number(first_of(field_of(detector, *flags)))
+        applied = number_in(detector, *flags)
         if applied == 0 or (applied is None and table and field_of(detector, table) is not None):
             entry.notes.append(
                 f"no {correction} correction is marked as applied, and none was made"
             )
-    each, triggers = (number(first_of(field_of(detector, key))) for key in ("nimages", "ntrigger"))
+    each, triggers = (number_in(detector, key) for key in ("nimages", "ntrigger"))
     frames = int(np.prod(entry.shape[:-2]))
-    if each and frames != each * (triggers or 1):
-        planned = each * (triggers or 1)
+    if each and frames != (planned := each * (triggers or 1)):
         entry.notes.append(f"it holds {frames} frame(s), though nimages promises {planned:g}")
 
 
