@@ -41,6 +41,11 @@ function(fastphase_configure target)
     # GCC takes a merged source for a header.
     list(APPEND flags -Wno-subobject-linkage)
   endif()
+  # Vectors for a loop's last few elements, and a second ordering of instructions that the CPU
+  # reorders anyway, take a fifth of the build's time and gain no speed.
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+    list(APPEND flags --param=vect-epilogues-nomask=0 -fno-schedule-insns2)
+  endif()
   if(FASTPHASE_WERROR)
     list(APPEND flags -Werror)
   endif()

@@ -41,6 +41,8 @@ add_library(fastphase_solver OBJECT
   src/solver/verdict/transfer.cpp
   src/solver/verdict/verdict.cpp)
 fastphase_configure(fastphase_solver)
+# It steers the kernels, and has no long loops of its own.
+target_compile_options(fastphase_solver PRIVATE $<$<CONFIG:Release>:-O2>)
 
 add_library(fastphase_cpu OBJECT
   src/cpu/backend_double.cpp

@@ -9,9 +9,11 @@
 #define FP_KERNEL
 #endif
 
-// nvcc would unroll a loop over a few axes, and with it a dozen 64-bit divisions.
+// A compiler would unroll a loop over a few axes, and with it a dozen 64-bit divisions.
 #ifdef __CUDA_ARCH__
 #define FP_ROLLED _Pragma("unroll 1")
-#else
+#elif defined(__CUDACC__)
 #define FP_ROLLED
+#else
+#define FP_ROLLED _Pragma("GCC unroll 1")
 #endif

@@ -69,7 +69,7 @@ struct Workspace {
       : problem(solved), device(device_argument) {}
 
   template <class T>
-  Transform<Device, T>& transform() {
+  [[gnu::noinline]] Transform<Device, T>& transform() {
     ++passes;
     auto& slot = std::get<std::optional<Transform<Device, T>>>(transforms);
     if (!slot) slot.emplace(device, problem.grid);
@@ -91,7 +91,7 @@ struct Workspace {
   /// Where to write a block's next contents: in place, unless it is null or shared. A view taken
   /// before stays valid either way.
   template <class T>
-  Ptr<Device, T> renew(Block& block, Index count) {
+  [[gnu::noinline]] Ptr<Device, T> renew(Block& block, Index count) {
     if (!BlockPool<Device>::is_unshared(block)) {
       block = pool.take(count * static_cast<Index>(sizeof(T)));
     }

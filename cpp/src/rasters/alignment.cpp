@@ -15,11 +15,11 @@ double angle_of(const SpectrumOrder& order, int axis, Index frequency) {
 }
 
 /// The whole shift at which a cross-spectrum peaks. A taper keeps a peak between elements high.
-PerAxis peak_of(Worker& worker, const Wave& cross, const SpectrumOrder& order) {
+PerAxis peak_of(Worker& worker, Wave cross, const SpectrumOrder& order) {
   const auto taper = [&](int axis, Index frequency) {
     return Pair{static_cast<float>(1 + std::cos(angle_of(order, axis, frequency))), 0};
   };
-  const Wave overlaps = to_object(worker, modulated(worker, cross, order.tables(taper)));
+  const Wave overlaps = to_object(worker, modulated(worker, std::move(cross), order.tables(taper)));
   const Dims at = order.grid.unflatten(largest(worker, amplitudes_of(worker, overlaps)).index);
   PerAxis shift{};
   std::copy(at.values.begin(), at.values.end(), shift.begin());
@@ -78,14 +78,19 @@ Alignment refined(Worker& worker, const Wave& cross, const SpectrumOrder& order,
   }
 }
 
-Alignment overlap_with(Worker& worker, const Wave& spectrum, bool twin, const Wave& onto,
-                       const SpectrumOrder& order) {
+Wave cross_of(Worker& worker, const Wave& spectrum, bool twin, const Wave& onto) {
   const auto in = view(spectrum);
   const auto target = view(onto);
   const float sign = twin ? 1 : -1;
-  const Wave cross = worker.made<Pair>(
+  return worker.made<Pair>(
       onto.shape, [=] FP_KERNEL(Index i) { return target[i] * Pair{in[i].re, sign * in[i].im}; });
-  return refined(worker, cross, order, peak_of(worker, cross, order));
+}
+
+Alignment overlap_with(Worker& worker, const Wave& spectrum, bool twin, const Wave& onto,
+                       const SpectrumOrder& order) {
+  // Made twice, since that costs less than the memory to keep it.
+  const PerAxis peak = peak_of(worker, cross_of(worker, spectrum, twin, onto), order);
+  return refined(worker, cross_of(worker, spectrum, twin, onto), order, peak);
 }
 
 }  // namespace
@@ -98,23 +103,21 @@ Alignment alignment_of(Worker& worker, const Wave& spectrum, const Wave& onto,
   return abs2(other.overlap) > abs2(own.overlap) ? other : own;
 }
 
-Wave aligned(Worker& worker, const Wave& spectrum, const Wave& onto, const SpectrumOrder& order) {
-  const auto [twin, shift, sum] = alignment_of(worker, spectrum, onto, order);
+Wave aligned(Worker& worker, Wave spectrum, const Alignment& how, const SpectrumOrder& order) {
+  const auto [twin, shift, sum] = how;
   AxisTables<Pair> turns = order.point_at(shift);
   const Pair phase = cast<float>(math::phasor(std::atan2(sum.im, sum.re)));
   for (Pair& turn : turns.front()) turn = phase * turn;
-  return modulated(worker, spectrum, turns, twin);
+  return modulated(worker, std::move(spectrum), turns, twin);
 }
 
-double distance2(Worker& worker, const Wave& a, const Wave& b, const Set& support,
-                 const Set& sample) {
-  const auto u = view(a);
-  const auto v = view(b);
+double energy_off_reference(Worker& worker, const Wave& object, const Set& support,
+                            const Set& sample) {
+  const auto in = view(object);
   const auto supported = view(support);
   const auto sampled = view(sample);
-  return worker.device.sum<1>(a.count(), [=] FP_KERNEL(Index i) {
-    return Terms<float, 1>{static_cast<float>(flag(supported[i] <= sampled[i])) *
-                           abs2(u[i] - v[i])};
+  return worker.device.sum<1>(object.count(), [=] FP_KERNEL(Index i) {
+    return Terms<float, 1>{static_cast<float>(flag(supported[i] <= sampled[i])) * abs2(in[i])};
   })[0];
 }
 

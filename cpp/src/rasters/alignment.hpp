@@ -15,11 +15,11 @@ struct Alignment {
 /// Both are spectra of this order.
 Alignment alignment_of(Worker& worker, const Wave& spectrum, const Wave& onto,
                        const SpectrumOrder& order);
-Wave aligned(Worker& worker, const Wave& spectrum, const Wave& onto, const SpectrumOrder& order);
+Wave aligned(Worker& worker, Wave spectrum, const Alignment& how, const SpectrumOrder& order);
 
-/// The squared distance between two objects, but for the part of a support that is not its sample.
-double distance2(Worker& worker, const Wave& a, const Wave& b, const Set& support,
-                 const Set& sample);
+/// An object's energy, but for that on the part of a support that is not its sample.
+double energy_off_reference(Worker& worker, const Wave& object, const Set& support,
+                            const Set& sample);
 
 struct Powers {
   Picture measured;

@@ -144,30 +144,9 @@ Wave lit_middles(Worker& worker, const Set& set) {
 
 Dims shift_to_middle(Worker& worker, const Set& set) {
   Dims shift = set.shape;
-  const auto flags = view(set);
   for (int axis = 0; axis < shift.rank; ++axis) {
     const Index length = set.shape[axis];
-    const Index stride = set.shape.count(axis + 1, shift.rank);
-    const Index blocks = set.shape.count(0, axis);
-    // Whether each plane is used, from strips of neighbouring planes or of one plane's lines.
-    constexpr Index kWidth = smaller(Device::kScanWidth, Index{64});
-    const Set any = worker.blank<std::uint8_t>({1, {length}});
-    const auto out = view(any);
-    const Index together = stride == 1 ? kWidth : 1;
-    worker.device.for_each_scalar(
-        ceil_div(length, together), blocks * stride, [=] FP_KERNEL(Index task) {
-          const Index first = task * together;
-          const Index planes = smaller(together, length - first);
-          std::array<std::uint8_t, kWidth> found{};
-          for (Index block = 0; block < blocks; ++block) {
-            const auto from = flags + (((block * length) + first) * stride);
-            std::uint8_t in_plane = 0;
-            for (Index i = 1; i < stride; ++i) in_plane |= from[i];
-            for (Index j = 0; j < planes; ++j) found[j] |= larger(from[j], in_plane);
-          }
-          for (Index j = 0; j < planes; ++j) out[first + j] = found[j];
-        });
-    const std::vector<std::uint8_t> used = worker.download(any);
+    const std::vector<std::uint8_t> used = used_planes(worker, set, axis);
     // The widest gap goes to the ends.
     Index gap = 0;
     Index widest = 0;

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "kernels/projection_update.hpp"
+#include "rasters/statistics.hpp"
 #include "rasters/worker.hpp"
 
 namespace fastphase {
@@ -26,8 +27,23 @@ Dims rotated(Dims shape, int first) {
   return shape;
 }
 
+/// Some neighbouring planes across axis 0, as the stretch of memory that they fill.
+struct Slab {
+  Slab(Dims grid, Index first_plane, Index end_plane)
+      : size(grid), first(first_plane * grid.count(1, grid.rank)) {
+    size[0] = end_plane - first_plane;
+  }
+
+  [[nodiscard]] Index count() const { return size.count(); }
+
+  Dims size;
+  Index first;
+};
+
 // A complex object's parts are treated alike, so loops over them need no shuffles.
-Device::Ptr<float> parts_of(const Wave& wave) { return view(Picture{wave.shape, wave.block}); }
+Device::Ptr<float> parts_in(const Wave& wave, const Slab& slab) {
+  return view(Picture{wave.shape, wave.block}) + (2 * slab.first);
+}
 
 /// The projection of a field onto a measurement. nvcc wants each function with a kernel public.
 struct Lens {
@@ -39,12 +55,13 @@ struct Lens {
         transform(&own.transform(grid)),
         projected(own.blank<Value>(grid)) {}
 
-  void project(const Wave& field, float background) const {
+  /// A shift changes no amplitude, so a slab is transformed as if it began the grid.
+  void project(const Wave& field, float background, const Slab& slab) const {
     const auto data = view(target->amplitudes);
     const float scale = unit;
     const float point = target->point / std::sqrt(unit);
     transform->apply(
-        view(field), whole,
+        view(field) + slab.first, at_corner(slab.size),
         [=] FP_KERNEL(Bin bin, Value& value) {
           const Value sum{value.re + point, value.im};
           const float wanted = data[bin.index];
@@ -52,7 +69,7 @@ struct Lens {
           const float factor = scale * (math::is_number(wanted) ? gain : 1);
           store(value, {(factor * sum.re) - (scale * point), factor * sum.im});
         },
-        view(projected), whole);
+        view(projected) + slab.first, at_corner(slab.size));
   }
 
   /// The same through a blur, and with one Gauss-Newton step in the camera's terms.
@@ -118,25 +135,26 @@ struct Lens {
   Wave projected;
 };
 
-/// The updates of a field in its support, which read `from` and write `to`.
+/// The updates of a field in its support, which read `from` and write `to` within a slab.
 struct Feedback {
   void feed_back(Update update) const {
-    const auto before = parts_of(from);
-    const auto after = parts_of(to);
-    const auto data = parts_of(projected);
-    const auto inside = view(support);
-    device->for_each(2 * to.count(), [=] FP_KERNEL(Index i) {
+    const auto before = parts_in(from, slab);
+    const auto after = parts_in(to, slab);
+    const auto data = parts_in(projected, slab);
+    const auto inside = view(support) + (2 * slab.first);
+    device->for_each(2 * slab.count(), [=] FP_KERNEL(Index i) {
       const float outer = (update.field * before[i]) + (update.data * data[i]);
       after[i] = outer + (static_cast<float>(inside[i]) * (data[i] - outer));
     });
   }
 
+  /// `last` holds the slab alone.
   void reduce(float momentum, const Wave& last) const {
-    const auto after = parts_of(to);
-    const auto data = parts_of(projected);
-    const auto previous = parts_of(last);
-    const auto inside = view(support);
-    device->for_each(2 * to.count(), [=] FP_KERNEL(Index i) {
+    const auto after = parts_in(to, slab);
+    const auto data = parts_in(projected, slab);
+    const auto previous = parts_in(last, {last.shape, 0, last.shape[0]});
+    const auto inside = view(support) + (2 * slab.first);
+    device->for_each(2 * slab.count(), [=] FP_KERNEL(Index i) {
       const float kept = static_cast<float>(inside[i]) * data[i];
       after[i] = kept + (momentum * (kept - previous[i]));
       previous[i] = kept;
@@ -144,12 +162,12 @@ struct Feedback {
   }
 
   void feed_back_to_real(Update update, const Wave& real_axis, float lowest) const {
-    const auto before = view(from);
-    const auto after = view(to);
-    const auto data = view(projected);
-    const auto axis = view(real_axis);
-    const auto inside = view(support);
-    device->for_each(to.count(), [=] FP_KERNEL(Index i) {
+    const auto before = view(from) + slab.first;
+    const auto after = view(to) + slab.first;
+    const auto data = view(projected) + slab.first;
+    const auto axis = view(real_axis) + slab.first;
+    const auto inside = view(support) + (2 * slab.first);
+    device->for_each(slab.count(), [=] FP_KERNEL(Index i) {
       const Value outer = (update.field * before[i]) + (update.data * data[i]);
       const Value inner = (update.inner_field * before[i]) + (update.inner_data * data[i]);
       const float along = static_cast<float>(inside[2 * i]) * dot(axis[i], data[i] - outer);
@@ -157,24 +175,33 @@ struct Feedback {
     });
   }
 
-  void make_real(const Wave& real_axis, float lowest) const {
-    const auto data = view(projected);
-    const auto axis = view(real_axis);
-    device->for_each(to.count(), [=] FP_KERNEL(Index i) {
+  void make_real(const Wave& real_axis, float lowest, const Slab& within) const {
+    const auto data = view(projected) + within.first;
+    const auto axis = view(real_axis) + within.first;
+    device->for_each(within.count(), [=] FP_KERNEL(Index i) {
       store(data[i], larger(dot(axis[i], data[i]), lowest) * axis[i]);
     });
   }
 
-  /// A gradient step on Huber's total variation, for the elements from `first` up to `end`.
-  void smooth(float most, Index first, Index end) const {
+  void clear_beyond_slab() const {
+    const auto field = view(to);
+    for (const auto& [first, end] :
+         {Stretch{0, slab.first}, Stretch{slab.first + slab.count(), to.count()}}) {
+      const auto stretch = field + first;
+      device->for_each(end - first, [=] FP_KERNEL(Index i) { store(stretch[i], {0, 0}); });
+    }
+  }
+
+  /// A gradient step on Huber's total variation, in a slab that has a plane on either side.
+  void smooth(float most, const Slab& within) const {
     const Dims& grid = to.shape;
     const float rate = 0.4F / static_cast<float>(grid.rank);
-    const auto field = parts_of(to) + (2 * first);
-    const auto data = parts_of(projected) + (2 * first);
-    const auto inside = view(support) + (2 * first);
+    const auto field = parts_in(to, within);
+    const auto data = parts_in(projected, within);
+    const auto inside = view(support) + (2 * within.first);
     for (int axis = 0; axis < grid.rank; ++axis) {
       const Index stride = 2 * grid.count(axis + 1, grid.rank);
-      device->for_each(2 * (end - first), [=] FP_KERNEL(Index i) {
+      device->for_each(2 * within.count(), [=] FP_KERNEL(Index i) {
         const float ahead = smaller(larger(rate * (data[i + stride] - data[i]), -most), most);
         const float behind = smaller(larger(rate * (data[i - stride] - data[i]), -most), most);
         field[i] += static_cast<float>(inside[i]) * (ahead + behind);
@@ -187,22 +214,8 @@ struct Feedback {
   Wave projected;
   Wave from;
   Wave to;
+  Slab slab;
 };
-
-/// The first and the last plane lack neighbours, and a centred object does not reach them.
-std::pair<Index, Index> stretch_to_smooth(Worker& worker, const Set& support) {
-  const Index count = support.count();
-  const Index plane = count / support.shape[0];
-  const auto flags = view(support);
-  const std::vector<Index> used = worker.select(support.shape[0], [=] FP_KERNEL(Index index) {
-    std::uint8_t any = 0;
-    for (Index i = index * plane; i < (index + 1) * plane; ++i) any |= flags[i];
-    return any != 0;
-  });
-  if (used.empty()) return {0, 0};
-  return {std::max(used.front() * plane, plane),
-          std::min((used.back() + 1) * plane, count - plane)};
-}
 
 }  // namespace
 
@@ -255,8 +268,10 @@ Wave to_spectrum(Worker& worker, const Wave& object, const Dims& grid) {
   return spectrum;
 }
 
-Wave to_object(Worker& worker, const Wave& spectrum) {
-  Wave object = worker.blank<Value>(rotated(spectrum.shape, spectrum.shape.rank - 1));
+Wave to_object(Worker& worker, Wave spectrum) {
+  // All of a spectrum is read before any of its object is written.
+  Wave object{rotated(spectrum.shape, spectrum.shape.rank - 1),
+              worker.successor_of(spectrum).block};
   const auto in = view(spectrum);
   const float unit = 1 / std::sqrt(static_cast<float>(object.count()));
   worker.transform(object.shape)
@@ -265,9 +280,9 @@ Wave to_object(Worker& worker, const Wave& spectrum) {
   return object;
 }
 
-Iterate project(Worker& worker, const Target& target, const Wave& field, const Set& support,
+Iterate project(Worker& worker, const Target& target, Wave field, const Set& support,
                 const Pass& pass, Camera& camera) {
-  const Dims& grid = field.shape;
+  const Dims grid = field.shape;
   const bool reduces = pass.method == Method::ErrorReduction;
   const bool fits = reduces && (target.fits_background || target.fits_blur);
   const bool real = !target.real_axis.empty();
@@ -276,28 +291,41 @@ Iterate project(Worker& worker, const Target& target, const Wave& field, const S
   const auto flags = view(support);
   const auto both = worker.made<std::uint16_t>(
       grid, [=] FP_KERNEL(Index i) { return static_cast<std::uint16_t>(0x0101 * flags[i]); });
+  const bool through = fits || !target.lag_angles.empty();
+  const Stretch used = used_stretch(worker, support, 0);
+  const Slab whole(grid, 0, grid[0]);
+  // Error reduction keeps nothing outside the support, so the other rows need no transforms.
+  const bool narrow = reduces && !through && target.point == 0 && used.end > used.first;
+  const Slab slab = narrow ? Slab(grid, used.first, used.end) : whole;
+  // The first and the last plane lack neighbours, and a centred object does not reach them.
+  const Slab smoothed(grid, std::max(used.first, Index{1}), std::min(used.end, grid[0] - 1));
   const Lens lens(worker, target, grid);
+  const Wave next = worker.successor_of(field);
   Feedback feedback{
-      &worker.device, {grid, both.block}, lens.projected, field, worker.blank<Value>(grid)};
-  const Wave last = reduces ? kept_within(worker, field, support) : Wave{};
-  const auto [first, end] =
-      pass.smoothing > 0 ? stretch_to_smooth(worker, support) : std::pair<Index, Index>{};
+      &worker.device, {grid, both.block}, lens.projected, std::move(field), next, slab};
+  const Wave last =
+      reduces ? worker.made<Value>(slab.size, [] FP_KERNEL(Index /*i*/) { return Value{0, 0}; })
+              : Wave{};
+  feedback.clear_beyond_slab();
   for (Index step = 0; step < pass.steps; ++step, feedback.from = feedback.to) {
-    if (fits || !target.lag_angles.empty()) {
+    // What the last projection puts outside the support is wanted everywhere.
+    const bool is_last = step == pass.steps - 1;
+    if (through) {
       lens.project_through(feedback.from, camera, fits && step > 0);
     } else {
-      lens.project(feedback.from, static_cast<float>(camera.background));
+      lens.project(feedback.from, static_cast<float>(camera.background), is_last ? whole : slab);
     }
     if (reduces) {
-      if (real) feedback.make_real(target.real_axis, lowest);
+      if (real) feedback.make_real(target.real_axis, lowest, is_last ? whole : slab);
       // The first step has no last one to follow, and the last ends in the support.
-      feedback.reduce(step == 0 || step == pass.steps - 1 ? 0 : beta, last);
+      feedback.reduce(step == 0 || is_last ? 0 : beta, last);
     } else if (real) {
       feedback.feed_back_to_real(Update::of(pass.method, beta), target.real_axis, lowest);
     } else {
       feedback.feed_back(Update::of(pass.method, beta));
     }
-    if (first < end) feedback.smooth(static_cast<float>(pass.smoothing), first, end);
+    if (pass.smoothing > 0 && smoothed.size[0] > 0)
+      feedback.smooth(static_cast<float>(pass.smoothing), smoothed);
   }
   return {feedback.from, lens.projected};
 }

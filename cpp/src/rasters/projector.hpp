@@ -42,7 +42,7 @@ struct SpectrumOrder {
 Wave to_spectrum(Worker& worker, const Wave& object);
 /// Of an object that is padded to a grid.
 Wave to_spectrum(Worker& worker, const Wave& object, const Dims& grid);
-Wave to_object(Worker& worker, const Wave& spectrum);
+Wave to_object(Worker& worker, Wave spectrum);
 
 /// What lies between an object's far field and the intensity that is recorded.
 struct Camera {
@@ -80,8 +80,8 @@ struct Pass {
   Method method = Method::Raar;  ///< HIO, RAAR, or error reduction, which also fits the camera.
   double feedback = 0;           ///< For error reduction, its momentum.
   Index steps = 0;
-  /// Each step moves an element towards each neighbour by at most this much, which favours objects
-  /// of small total variation.
+  /// Each step of HIO or RAAR moves an element towards each neighbour by at most this much, which
+  /// favours objects of small total variation.
   double smoothing = 0;
 };
 
@@ -90,7 +90,7 @@ struct Iterate {
   Wave projected;  ///< The last projection onto the measurement.
 };
 
-Iterate project(Worker& worker, const Target& target, const Wave& field, const Set& support,
+Iterate project(Worker& worker, const Target& target, Wave field, const Set& support,
                 const Pass& pass, Camera& camera);
 
 Mismatch measure(Worker& worker, const Target& target, const Wave& object, const Camera& camera);

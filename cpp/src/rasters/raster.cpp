@@ -105,11 +105,14 @@ std::shared_ptr<Worker> make_worker(int threads, int device, void* stream) {
   return std::make_shared<Worker>(Device::reaches(false) ? threads : device, stream);
 }
 
-std::vector<std::shared_ptr<Worker>> split(Worker& worker, Index jobs) {
+std::vector<std::shared_ptr<Worker>> split(Worker& worker, Index jobs, Index elements) {
   worker.pool.release_spare();
-  // A GPU's work goes on one stream, whichever thread would send it.
+  // A GPU's work goes on one stream, whichever thread would send it. A large raster keeps all the
+  // threads busy by itself, and each job that ran beside it would need as much memory again.
   const int argument = worker.device.argument();
-  const int count = Device::reaches(false) ? static_cast<int>(std::min<Index>(argument, jobs)) : 1;
+  const int count = static_cast<int>(std::min<Index>(argument, jobs));
+  if (!Device::reaches(false) || count == 1 || Index{sizeof(float)} * elements >= kLargeRaster)
+    return {};
   std::vector<std::shared_ptr<Worker>> workers(count);
   for (auto& each : workers) each = std::make_shared<Worker>(argument / count, worker.stream);
   return workers;
@@ -232,30 +235,31 @@ Set bounded(Worker& worker, const Set& set, const Set& allowed, const Set& requi
   });
 }
 
-Wave kept_within(Worker& worker, const Wave& wave, const Set& set) {
+Wave kept_within(Worker& worker, Wave wave, const Set& set) {
   const auto in = view(wave);
   const auto flags = view(set);
-  return worker.made<Complex<float>>(
-      wave.shape, [=] FP_KERNEL(Index i) { return static_cast<float>(flags[i]) * in[i]; });
+  return worker.remade(std::move(wave),
+                       [=] FP_KERNEL(Index i) { return static_cast<float>(flags[i]) * in[i]; });
 }
 
-Wave combined(Worker& worker, Complex<float> a, const Wave& first, float b, const Wave& second) {
+Wave combined(Worker& worker, Complex<float> a, Wave first, float b, const Wave& second) {
   const auto u = view(first);
   const auto v = view(second);
-  return worker.made<Complex<float>>(first.shape,
-                                     [=] FP_KERNEL(Index i) { return (a * u[i]) + (b * v[i]); });
+  return worker.remade(std::move(first),
+                       [=] FP_KERNEL(Index i) { return (a * u[i]) + (b * v[i]); });
 }
 
-Wave modulated(Worker& worker, const Wave& wave, const AxisTables<Complex<float>>& factors,
+Wave modulated(Worker& worker, Wave wave, const AxisTables<Complex<float>>& factors,
                bool conjugate) {
   const auto table = worker.separable(factors, Complex<float>{1, 0}, std::multiplies<>());
   Wave result = wave.empty()
                     ? worker.made<Complex<float>>(
                           table.shape, [] FP_KERNEL(Index /*i*/) { return Complex<float>{1, 0}; })
-                    : worker.blank<Complex<float>>(table.shape);
+                    : worker.successor_of(wave);
+  if (wave.empty()) wave = result;
   const auto by_row = view(table.by_row);
   const auto by_column = view(table.by_column);
-  const auto in = view(wave.empty() ? result : wave);
+  const auto in = view(wave);
   const auto out = view(result);
   const Index columns = table.shape.last();
   const float sign = conjugate ? -1 : 1;

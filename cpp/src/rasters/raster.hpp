@@ -1,7 +1,8 @@
 // Arrays that stay on the device, and the operations that move their elements about.
 //
 // The sources in this folder are compiled once for each device, so their loops run on the CPU's
-// threads or on the GPU. No operation changes its arguments, and copies of a raster are cheap.
+// threads or on the GPU. Copies of a raster are cheap, and no operation changes one that has
+// another holder. One that takes a raster by value works in its place if it is given the last copy.
 #pragma once
 
 #include <array>
@@ -36,8 +37,9 @@ class Worker;
 /// `stream` is the one that the solve's back end works on.
 std::shared_ptr<Worker> make_worker(int threads, int device, void* stream);
 
-/// Workers that share out the threads of another among so many jobs. There may be fewer than jobs.
-std::vector<std::shared_ptr<Worker>> split(Worker& worker, Index jobs);
+/// Workers that share out the threads of another among so many jobs, on rasters of so many
+/// elements. There may be fewer than jobs, and none if the jobs had better take turns on that one.
+std::vector<std::shared_ptr<Worker>> split(Worker& worker, Index jobs, Index elements);
 
 /// For each axis, the slowest first, a value at each index. They spare a division an element.
 template <class T>
@@ -107,17 +109,17 @@ Set widened(Worker& worker, Set set, int rings = 1);
 /// The elements of `set` that are `allowed`, and those that are `required`. Either may be empty.
 Set bounded(Worker& worker, const Set& set, const Set& allowed, const Set& required);
 
-Wave kept_within(Worker& worker, const Wave& wave, const Set& set);
+Wave kept_within(Worker& worker, Wave wave, const Set& set);
 
 /// a * first + b * second.
-Wave combined(Worker& worker, Complex<float> a, const Wave& first, float b, const Wave& second);
+Wave combined(Worker& worker, Complex<float> a, Wave first, float b, const Wave& second);
 
 inline Wave scaled(Worker& worker, const Wave& wave, Complex<float> factor) {
   return combined(worker, factor, wave, 0, wave);
 }
 
 /// A wave, or its conjugate, times one factor for each axis. An empty wave stands for ones.
-Wave modulated(Worker& worker, const Wave& wave, const AxisTables<Complex<float>>& factors,
+Wave modulated(Worker& worker, Wave wave, const AxisTables<Complex<float>>& factors,
                bool conjugate = false);
 
 Picture amplitudes_of(Worker& worker, const Wave& wave);

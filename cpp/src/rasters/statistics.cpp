@@ -63,11 +63,48 @@ double count_of(Worker& worker, const Set& set) {
 
 double energy_of(Worker& worker, const Wave& wave, const Set& within) {
   const auto in = view(wave);
-  if (within.empty()) return tally(worker, amplitudes_of(worker, wave)).squares;
+  if (within.empty()) {
+    return worker.device.sum<1>(wave.count(),
+                                [=] FP_KERNEL(Index i) { return Terms<float, 1>{abs2(in[i])}; })[0];
+  }
   const auto flags = view(within);
   return worker.device.sum<1>(wave.count(), [=] FP_KERNEL(Index i) {
     return Terms<float, 1>{static_cast<float>(flags[i]) * abs2(in[i])};
   })[0];
+}
+
+std::vector<std::uint8_t> used_planes(Worker& worker, const Set& set, int axis) {
+  const auto flags = view(set);
+  const Index length = set.shape[axis];
+  const Index stride = set.shape.count(axis + 1, set.shape.rank);
+  const Index blocks = set.shape.count(0, axis);
+  // A task takes a strip of neighbouring planes, or one plane's lines.
+  constexpr Index kWidth = smaller(Device::kScanWidth, Index{64});
+  const Set any = worker.blank<std::uint8_t>({1, {length}});
+  const auto out = view(any);
+  const Index together = stride == 1 ? kWidth : 1;
+  worker.device.for_each_scalar(ceil_div(length, together), blocks * stride,
+                                [=] FP_KERNEL(Index task) {
+                                  const Index first = task * together;
+                                  const Index planes = smaller(together, length - first);
+                                  std::array<std::uint8_t, kWidth> found{};
+                                  for (Index block = 0; block < blocks; ++block) {
+                                    const auto from = flags + (((block * length) + first) * stride);
+                                    std::uint8_t in_plane = 0;
+                                    for (Index i = 1; i < stride; ++i) in_plane |= from[i];
+                                    for (Index j = 0; j < planes; ++j)
+                                      found[j] |= larger(from[j], in_plane);
+                                  }
+                                  for (Index j = 0; j < planes; ++j) out[first + j] = found[j];
+                                });
+  return worker.download(any);
+}
+
+Stretch used_stretch(Worker& worker, const Set& set, int axis) {
+  const std::vector<std::uint8_t> used = used_planes(worker, set, axis);
+  const auto is_used = [](std::uint8_t any) { return any != 0; };
+  const Index end = used.rend() - std::find_if(used.rbegin(), used.rend(), is_used);
+  return {std::find_if(used.begin(), used.begin() + end, is_used) - used.begin(), end};
 }
 
 std::vector<Tally> profile(Worker& worker, const Picture& picture, int axis) {

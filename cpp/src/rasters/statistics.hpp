@@ -37,6 +37,17 @@ float quantile(Worker& worker, const Picture& picture, double share, const Set& 
 double count_of(Worker& worker, const Set& set);
 double energy_of(Worker& worker, const Wave& wave, const Set& within = {});
 
+/// Whether a set has an element in each plane across an axis.
+std::vector<std::uint8_t> used_planes(Worker& worker, const Set& set, int axis);
+
+struct Stretch {
+  Index first = 0;
+  Index end = 0;
+};
+
+/// From the first of those planes to the last.
+Stretch used_stretch(Worker& worker, const Set& set, int axis);
+
 /// Of each plane across an axis.
 std::vector<Tally> profile(Worker& worker, const Picture& picture, int axis);
 

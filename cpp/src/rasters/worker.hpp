@@ -24,6 +24,9 @@ using Device = cuda::Device;
 using Device = cpu::Device;
 #endif
 
+/// From so many bytes on, spare memory is a greater cost than getting it anew.
+constexpr Index kLargeRaster = Index{1} << 21U;
+
 constexpr float kNoValue = std::numeric_limits<float>::quiet_NaN();
 
 template <class T>
@@ -55,7 +58,15 @@ class Worker {
 
   template <class T>
   Raster<T> blank(const Dims& shape) {
-    return {shape, pool.take(shape.count() * static_cast<Index>(sizeof(T)))};
+    const Index bytes = shape.count() * static_cast<Index>(sizeof(T));
+    if (bytes >= kLargeRaster) pool.make_room(bytes);
+    return {shape, pool.take(bytes)};
+  }
+
+  /// Where to put what is made of a raster element by element: in its place, if nobody else has it.
+  template <class T>
+  Raster<T> successor_of(const Raster<T>& raster) {
+    return kernels::BlockPool<Device>::is_unshared(raster.block) ? raster : blank<T>(raster.shape);
   }
 
   template <class T>
@@ -75,9 +86,19 @@ class Worker {
   /// value_at(flat index) at each element.
   template <class T, class F>
   Raster<T> made(const Dims& shape, const F& value_at) {
-    Raster<T> raster = blank<T>(shape);
+    return fill(blank<T>(shape), value_at);
+  }
+
+  /// The same for a raster's successor.
+  template <class T, class F>
+  Raster<T> remade(Raster<T> raster, const F& value_at) {
+    return fill(successor_of(raster), value_at);
+  }
+
+  template <class T, class F>
+  Raster<T> fill(Raster<T> raster, const F& value_at) {
     const auto out = view(raster);
-    device.for_each(shape.count(), [=] FP_KERNEL(Index i) { store(out[i], T(value_at(i))); });
+    device.for_each(raster.count(), [=] FP_KERNEL(Index i) { store(out[i], T(value_at(i))); });
     return raster;
   }
 

@@ -17,7 +17,10 @@ constexpr double kNearEnough = 0.3;
 }  // namespace
 
 void Ensemble::side_by_side(Index count, FunctionRef<void(Index, Worker&)> job) {
-  if (count == 1) return job(0, *worker_);
+  if (count == 1 || helpers_.empty()) {
+    for (Index task = 0; task < count; ++task) job(task, *worker_);
+    return;
+  }
   const Index turn = std::min(count, static_cast<Index>(helpers_.size()));
   ThreadPool(static_cast<int>(helpers_.size())).run_guarded(turn, [&](Index slot, int /*thread*/) {
     for (Index task = slot; task < count; task += turn) job(task, *helpers_[slot]);
@@ -33,7 +36,7 @@ void Ensemble::move_to(std::size_t number, std::vector<Start>& starts) {
     });
   }
   const SpectrumOrder before = std::exchange(level_, {});
-  helpers_ = split(*worker_, count);
+  helpers_ = split(*worker_, count, pyramid_->grids()[number].count());
   aim(number);
   if (!carries) return;
   side_by_side(count, [&](Index i, Worker& worker) {
@@ -47,7 +50,7 @@ void Ensemble::move_to(std::size_t number, std::vector<Start>& starts) {
 
 Wave Ensemble::run(Worker& worker, Start& start, const Pass& pass) const {
   const Iterate last =
-      project(worker, level_.target, start.field, start.support, pass, start.camera);
+      project(worker, level_.target, std::move(start.field), start.support, pass, start.camera);
   start.field = last.field;
   return last.projected;
 }
@@ -62,36 +65,65 @@ void Ensemble::score(Worker& worker, Start& start) const {
   if (std::isnan(start.score)) start.score = std::numeric_limits<double>::infinity();
 }
 
+void Ensemble::finish(Start& start) const {
+  Dims box = start.corner = level_.grid;
+  for (int axis = 0; axis < box.rank; ++axis) {
+    const Stretch used = used_stretch(*worker_, start.support, axis);
+    start.corner[axis] = used.first;
+    box[axis] = std::max(used.end - used.first, Index{1});
+  }
+  start.field = remapped(*worker_, start.field, box,
+                         [&](int axis, Index i) { return start.corner[axis] + i; });
+}
+
+Consensus Ensemble::alone(const Start& start, Set& sample) const {
+  const auto source = [&](int axis, Index i) { return i - start.corner[axis]; };
+  const Wave object = remapped(*worker_, start.field, level_.grid, source);
+  sample = sample_of(*worker_, object, start.support);
+  return {to_spectrum(*worker_, object),
+          std::nullopt,
+          energy_of(*worker_, object, sample),
+          count_of(*worker_, sample),
+          {}};
+}
+
 Consensus Ensemble::compare(const std::vector<Start>& finished, Index chosen) {
   const Start& best = finished[chosen];
   const auto witness = [&](Index other) -> const Start& {
     return finished[other < chosen ? other : other + 1];
   };
-  const Set sample = sample_of(*worker_, best.field, best.support);
-  Consensus consensus{to_spectrum(*worker_, best.field),
-                      std::nullopt,
-                      energy_of(*worker_, best.field, sample),
-                      count_of(*worker_, sample),
-                      {}};
+  Set sample;
+  Consensus consensus = alone(best, sample);
   const auto others = static_cast<Index>(finished.size()) - 1;
   if (others == 0) return consensus;
 
-  std::vector<Wave> spectra(others);
+  // A spectrum is made anew when it is needed, since all of them would take much memory.
+  std::vector<Alignment> alignments(others);
+  const auto aligned_spectrum = [&](Index other) {
+    return aligned(*worker_, to_spectrum(*worker_, witness(other).field, level_.grid),
+                   alignments[other], level_);
+  };
+  const auto recorded = level_.tables([&](int axis, Index frequency) {
+    return Complex<float>{pyramid_->recorded_share(axis, frequency), 0};
+  });
   std::vector<double> distances(others);
   side_by_side(others, [&](Index other, Worker& worker) {
-    spectra[other] =
-        aligned(worker, to_spectrum(worker, witness(other).field), consensus.spectrum, level_);
-    const double sum =
-        distance2(worker, to_object(worker, spectra[other]), best.field, best.support, sample);
+    Wave spectrum = to_spectrum(worker, witness(other).field, level_.grid);
+    alignments[other] = alignment_of(worker, spectrum, consensus.spectrum, level_);
+    spectrum = aligned(worker, std::move(spectrum), alignments[other], level_);
+    spectrum = combined(worker, {1, 0}, std::move(spectrum), -1, consensus.spectrum);
+    const Wave difference = to_object(worker, modulated(worker, std::move(spectrum), recorded));
+    const double sum = energy_off_reference(worker, difference, best.support, sample);
     distances[other] = std::fmin(std::sqrt(sum / consensus.sample_energy), 2);
   });
   const auto nearest = std::min_element(distances.begin(), distances.end()) - distances.begin();
   consensus.spread = distances[nearest];
   const double filling = std::min(2 * best.area / static_cast<double>(level_.grid.count()), 0.5);
-  const Powers powers =
+  consensus.transfer = transfer_of(
+      *worker_,
       powers_of(*worker_, level_.target.amplitudes, best.camera.background, consensus.spectrum,
-                spectra[nearest], 2 * filling / (1 - filling));
-  consensus.transfer = transfer_of(*worker_, powers, level_, pyramid_->pattern().grid());
+                aligned_spectrum(nearest), 2 * filling / (1 - filling)),
+      level_, pyramid_->pattern().grid());
 
   float count = 1;
   for (Index other = 0; other < others; ++other) {
@@ -100,8 +132,8 @@ Consensus Ensemble::compare(const std::vector<Start>& finished, Index chosen) {
       continue;
     }
     const float share = 1 / ++count;
-    consensus.spectrum =
-        combined(*worker_, {1 - share, 0}, consensus.spectrum, share, spectra[other]);
+    consensus.spectrum = combined(*worker_, {1 - share, 0}, std::move(consensus.spectrum), share,
+                                  aligned_spectrum(other));
   }
   return consensus;
 }

@@ -10,7 +10,8 @@ namespace fastphase {
 
 /// One independent try at the object, on a level's grid.
 struct Start {
-  Wave field;
+  Wave field;   ///< Of a finished start, only the box that holds its support...
+  Dims corner;  ///< ...which begins here.
   Set support;
   float level = 0;  ///< As level_of().
   Camera camera;
@@ -51,10 +52,16 @@ class Ensemble {
   Wave run(Worker& worker, Start& start, const Pass& pass) const;
   void score(Worker& worker, Start& start) const;
 
+  /// For a start whose field is zero outside its support, and which takes no more steps.
+  void finish(Start& start) const;
+
   /// Compares the others with the chosen one.
   Consensus compare(const std::vector<Start>& finished, Index chosen);
 
  private:
+  /// What a finished start says by itself, and where its sample lies.
+  Consensus alone(const Start& start, Set& sample) const;
+
   Worker* worker_;
   const Pyramid* pyramid_;
   std::vector<std::shared_ptr<Worker>> helpers_;

@@ -26,6 +26,10 @@ constexpr double kMostCutOff = 0.03;
 // With its tails, a reference is up to this many times as wide as y shows it.
 constexpr Index kReferenceTails = 4;
 
+// An element is a point if it holds this share of the energy, and is this many times the level.
+constexpr double kLeastPointShare = 0.1;
+constexpr double kPointOverLevel = 3;
+
 /// The object on the caller's elements, over the whole field.
 Wave in_field(Worker& worker, const Pattern& pattern, const Level& level, const Wave& spectrum) {
   const auto alias = [&](int axis, Index frequency) {
@@ -106,6 +110,16 @@ bool is_only_reference(const Context& context, const Estimate& x) {
   return x.free_elements <= room;
 }
 
+// A flat light that adds to y is also the far field of a point in the middle of the object.
+bool has_central_point(Worker& worker, const Start& best) {
+  const auto [height, place] = largest(worker, amplitudes_of(worker, best.field));
+  const Dims& box = best.field.shape;
+  const auto overlap = static_cast<double>(overlap_of({box, box.unflatten(place)}).size.count());
+  return overlap > kMostlyOverlap * static_cast<double>(box.count()) &&
+         height > kPointOverLevel * best.level &&
+         height * height > kLeastPointShare * energy_of(worker, best.field);
+}
+
 }  // namespace
 
 Finding finding_of(const Context& context, const Pyramid& pyramid, const Level& level,
@@ -135,6 +149,8 @@ Finding finding_of(const Context& context, const Pyramid& pyramid, const Level& 
   evidence.gaps = context.has_gaps();
   evidence.too_few_pixels = static_cast<double>(context.y.measured) < context.unknowns(found.x);
   evidence.spread = consensus.spread;
+  evidence.mostly_overlap =
+      evidence.misfit > kClearlyAboveNoise && has_central_point(*context.worker, best);
   evidence.lost_a_part = best.leftovers.lost_a_part ||
                          (how.finished && excess > of_noise && is_only_reference(context, found.x));
   evidence.model_error = how.finished && !evidence.lost_a_part &&
@@ -145,7 +161,7 @@ Finding finding_of(const Context& context, const Pyramid& pyramid, const Level& 
   const double absorbed = 2 * each * consensus.sample_elements;
   evidence.noise_error = std::sqrt(kErrorPerMisfit2 * absorbed / energy);
   if (!evidence.model_error || !evidence.spread) return found;
-  const double beside = energy_of(*context.worker, best.field, best.support) - energy;
+  const double beside = energy_of(*context.worker, best.field) - energy;
   const bool vouched = how.beside_reference && beside > kDominant * kDominant * energy;
   const double room = (how.beside_reference ? 0 : excess) + (vouched ? 0 : absorbed);
   const double shared = std::min(kMinimumOverExcess * std::sqrt(room / energy), kMostShared);

@@ -8,6 +8,8 @@ namespace {
 
 // A band that is cut off rings beyond any support, unless a grid this much longer lets it fade.
 constexpr double kRim = 1.12;
+// What is recorded fades over this share of the frame, so that it rings over some ten elements.
+constexpr double kFading = 0.1;
 // The first level has about this many pixels, in two and in more dimensions.
 constexpr double kFirstPixels = 64 * 64;
 constexpr double kFirstVoxels = 32 * 32 * 32;
@@ -87,6 +89,15 @@ Index Pyramid::offset_of(const Dims& grid, int axis, Index frequency) const {
   return inside && at >= 0 && at < pattern_.grid()[axis]
              ? at * pattern_.grid().count(axis + 1, grid.rank)
              : kNowhere;
+}
+
+float Pyramid::recorded_share(int axis, Index frequency) const {
+  const Index length = pattern_.grid()[axis];
+  if (reach_[axis] == length) return 1;
+  const Index at = pattern_.center[axis] + frequency;
+  const auto depth = static_cast<double>(std::min(at + 1, length - at));
+  const double rise = std::clamp(depth / (kFading * static_cast<double>(length)), 0.0, 1.0);
+  return static_cast<float>(rise * rise * (3 - (2 * rise)));
 }
 
 double Pyramid::measured_share(const Dims& grid) const {

@@ -31,6 +31,10 @@ class Pyramid {
   [[nodiscard]] const Pattern& pattern() const { return pattern_; }
   [[nodiscard]] const std::vector<Dims>& grids() const { return grids_; }
 
+  /// 0 on the rim beyond the frame, which is each start's own guess and no part of the result, and
+  /// 1 well inside. A sudden step between them would make a bright reference ring over its sample.
+  [[nodiscard]] float recorded_share(int axis, Index frequency) const;
+
   void set_pixel_area(bool pixel_area);
 
   /// As Target::lag_angles.

@@ -216,7 +216,7 @@ void Search::advance(Worker& worker, Start& start) const {
   const bool hot = first || (!at_top() && level_ < kHioLevels);
   const double smoothing =
       recipe_.smoothing * start.level * (at_top() && !first ? kTopSmoothing : 1);
-  const Wave projected = ensemble_.run(
+  Wave projected = ensemble_.run(
       worker, start,
       {hot ? Method::Hio : Method::Raar, hot ? kHioBeta : recipe_.heat, kRoundSteps, smoothing});
   if (confined_ && round_ == 0) {
@@ -230,7 +230,8 @@ void Search::advance(Worker& worker, Start& start) const {
         confined_ ? bounded(worker, outline.support, allowed_, reference_) : outline.support;
     start.level = outline.level;
   }
-  if (round_ + 1 == rounds()) start.field = kept_within(worker, projected, start.support);
+  if (round_ + 1 == rounds())
+    start.field = kept_within(worker, std::move(projected), start.support);
   if (!confined_) recenter(worker, start);
 }
 
@@ -244,7 +245,7 @@ Wave Search::cool(Worker& worker, Start& start, Index steps) const {
 void Search::settle(Worker& worker, Start& start) const {
   Wave projected = cool(worker, start, kCooling.steps);
   for (int parts = 0; !confined_ && parts < kMostTrims; ++parts) {
-    const Set part = stray_part(worker, projected, start.support);
+    const Set part = stray_part(worker, std::exchange(projected, {}), start.support);
     if (part.empty()) break;
     Start other = start;
     other.support = bounded(worker, start.support, {}, part);
@@ -334,6 +335,7 @@ void Search::choose_pixel_model() {
 // it is better confirmed.
 void Search::weigh_finished() {
   const Index confirmed = consensus_ ? finished_[chosen_].campaign : campaign_;
+  for (Start& start : starts_) ensemble_.finish(start);
   std::move(starts_.begin(), starts_.end(), std::back_inserter(finished_));
   starts_.clear();
   std::stable_sort(finished_.begin(), finished_.end(), fits_better);
@@ -386,6 +388,7 @@ Finding Search::conclude() {
     Start& start = unfinished.front();
     start.field = kept_within(*worker_, start.field, start.support);
     ensemble_.score(*worker_, start);
+    ensemble_.finish(start);
     consensus_ = ensemble_.compare(unfinished, 0);
   } else if (!at_top()) {
     unfinished.assign(1, {});

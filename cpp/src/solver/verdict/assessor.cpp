@@ -32,8 +32,6 @@ constexpr double kMinimumOverMisfit = 5;
 // margin.
 constexpr double kHiddenOverRoom = 3;
 constexpr double kMostOutshoneError = 0.15;
-// With this share of the unknowns in the overlap, the spot is near the middle.
-constexpr double kMostlyOverlap = 0.3;
 
 }  // namespace
 

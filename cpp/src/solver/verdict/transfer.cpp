@@ -44,7 +44,9 @@ std::pair<Wave, Wave> spectra_of(const Context& context, const Estimate& best,
         worker, scaled(worker, values, {std::sqrt(static_cast<float>(grid.count())), 0}), grid);
   };
   const Wave first = spectrum(best);
-  return {first, aligned(worker, spectrum(other), first, SpectrumOrder(grid))};
+  const Wave second = spectrum(other);
+  const SpectrumOrder order(grid);
+  return {first, aligned(worker, second, alignment_of(worker, second, first, order), order)};
 }
 
 }  // namespace

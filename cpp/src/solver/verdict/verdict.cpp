@@ -11,8 +11,6 @@ constexpr double kLargestExactError = 3e-4;
 constexpr double kLargestNoisyError = 0.5;
 // Above this strength, a failure is not for want of a brighter reference.
 constexpr double kBrightEnough = 2;
-// A mean of starts is no best fit, and may leave this many times the noise on perfect data.
-constexpr double kClearlyAboveNoise = 2;
 // A residual above this is no fit to speak of, even if it is the noise's.
 constexpr double kLargestFittingResidual = 0.5;
 
@@ -151,8 +149,8 @@ std::optional<Verdict> find_ambiguity(const Evidence& evidence) {
   // The root of any smooth y, such as a sum of patterns, nearly fits as a spot in the middle.
   if (evidence.model_error && evidence.mostly_overlap) {
     return ambiguous(
-        "not to its noise, and only by a bright element near the middle. Incoherent light gives "
-        "that too; if the element is real, move it towards a corner. ");
+        "not to its noise, and only by a bright element near the middle. A dark level or "
+        "incoherent light gives that too; if the element is real, move it towards a corner. ");
   }
   const bool rough = evidence.noisy || evidence.model_error;
   double allowed = rough ? kLargestNoisyError : kLargestExactError;

@@ -8,6 +8,11 @@ namespace fastphase {
 /// With no reference, stronger noise makes a wrong object the best fit, and all starts find that.
 constexpr double kLargestWitnessedError = 0.25;
 
+/// A mean of starts is no best fit, and may leave this many times the noise on perfect data.
+constexpr double kClearlyAboveNoise = 2;
+/// With this share of the unknowns in the overlap, the spot is near the middle.
+constexpr double kMostlyOverlap = 0.3;
+
 enum class Ending : std::uint8_t {
   Finished,
   GaveUp,  ///< The budget is spent.
