@@ -323,7 +323,7 @@ void Search::choose_pixel_model() {
     const Start& start = starts_.front();
     Camera camera = start.camera;
     const Iterate end = project(worker, targets.at(model), start.field, start.support,
-                                {kDescent.method, kDescent.feedback, 2 * kDescent.steps}, camera);
+                                {kDescent.method, kDescent.feedback, kDescent.steps}, camera);
     mismatches.at(model) = measure(worker, targets.at(model), end.field, camera).amplitudes;
   });
   if (mismatches.at(pixel_area_ ? 0 : 1) < kBetterModel * mismatches.at(pixel_area_ ? 1 : 0))
