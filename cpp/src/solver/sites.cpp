@@ -97,15 +97,18 @@ void Sites::look_for_tight_region() {
   const Problem& problem = context_->problem;
   const Dims& box = problem.box;
   if (!problem.mask.empty() || layout_ || extended_axes(box) < 2 || problem.dims_far_lags()) return;
-  const Dims size = finder_->tight_box(box, noise_.scale(), kAboveNoise);
+  Dims size = finder_->tight_box(box, noise_.scale(), kAboveNoise);
   if (size == box) return;
-  // Noise hides outer lags, which then only look empty. A spot's cepstrum tells; with no spot, the
-  // autocorrelation must end in a cliff.
+  // Noise hides outer lags, which then only look empty. With no spot, the autocorrelation must end
+  // in a cliff. With one, its foot is taken to be as wide as its slope, and the cepstrum tells.
   if (context_->has_gaps() || noise_.noisy()) {
-    const bool real_edge = direct_start_can_mislead()
-                               ? finder_->tight_box(box, noise_.scale(), kCliffOverNoise) == size
-                               : finder_->favors(size);
-    if (!real_edge) return;
+    const Dims slope = size - finder_->tight_box(box, noise_.scale(), kCliffOverNoise);
+    if (direct_start_can_mislead() && slope != filled(box.rank, 0)) return;
+    for (int axis = 0; axis < box.rank; ++axis) {
+      const Index with_foot = size[axis] + slope[axis];
+      size[axis] = with_foot + slope[axis] < box[axis] ? with_foot : box[axis];
+    }
+    if (size == box || !(direct_start_can_mislead() || finder_->favors(size))) return;
   }
 
   Region region{size, whole().offset, false};
