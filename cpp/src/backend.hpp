@@ -265,6 +265,8 @@ class Backend : public Component {
   virtual void leave() noexcept = 0;
   /// How many passes of the FFT have been asked for: a measure of work that no clock disturbs.
   [[nodiscard]] virtual Index transforms() const = 0;
+  /// Frees the memory that is only kept for the next use.
+  virtual void release_spare() = 0;
 
   virtual Measurement& measurement() = 0;
   virtual NoiseProbe& noise_probe() = 0;

@@ -189,6 +189,7 @@ class Device {
 
   /// All transforms share these, since one runs at a time.
   Storage& transform_buffer(int which) { return transform_buffers_.at(which); }
+  void release_scratch() { transform_buffers_ = {}; }
   Storage& fft_work_area() { return fft_work_area_; }
 
  private:

@@ -183,6 +183,7 @@ class Device {
   /// All transforms share these, since one runs at a time.
   Storage& transform_rows() { return transform_rows_; }
   Storage& scratch(int worker) { return scratch_[worker]; }
+  void release_scratch() { transform_rows_ = {}; }
 
  private:
   static constexpr Index kChunk = 4096;

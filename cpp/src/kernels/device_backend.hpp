@@ -27,6 +27,10 @@ class DeviceBackend final : public Backend {
   void enter(void* stream) override { space_.device.enter(stream); }
   void leave() noexcept override { space_.device.leave(); }
   [[nodiscard]] Index transforms() const override { return space_.passes; }
+  void release_spare() override {
+    space_.pool.release_spare();
+    space_.device.release_scratch();
+  }
 
   Measurement& measurement() override { return measurement_; }
   NoiseProbe& noise_probe() override { return noise_probe_; }

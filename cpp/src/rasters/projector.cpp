@@ -47,13 +47,13 @@ Device::Ptr<float> parts_in(const Wave& wave, const Slab& slab) {
 
 /// The projection of a field onto a measurement. nvcc wants each function with a kernel public.
 struct Lens {
-  Lens(Worker& own, const Target& aim, const Dims& grid)
+  Lens(Worker& own, const Target& aim, Wave image)
       : worker(&own),
         target(&aim),
-        whole(at_corner(grid)),
-        unit(1 / static_cast<float>(grid.count())),
-        transform(&own.transform(grid)),
-        projected(own.blank<Value>(grid)) {}
+        whole(at_corner(image.shape)),
+        unit(1 / static_cast<float>(image.count())),
+        transform(&own.transform(image.shape)),
+        projected(std::move(image)) {}
 
   /// A shift changes no amplitude, so a slab is transformed as if it began the grid.
   void project(const Wave& field, float background, const Slab& slab) const {
@@ -299,7 +299,7 @@ Iterate project(Worker& worker, const Target& target, Wave field, const Set& sup
   const Slab slab = narrow ? Slab(grid, used.first, used.end) : whole;
   // The first and the last plane lack neighbours, and a centred object does not reach them.
   const Slab smoothed(grid, std::max(used.first, Index{1}), std::min(used.end, grid[0] - 1));
-  const Lens lens(worker, target, grid);
+  const Lens lens(worker, target, worker.blank<Value>(grid));
   const Wave next = worker.successor_of(field);
   Feedback feedback{
       &worker.device, {grid, both.block}, lens.projected, std::move(field), next, slab};
@@ -331,15 +331,15 @@ Iterate project(Worker& worker, const Target& target, Wave field, const Set& sup
 }
 
 Mismatch measure(Worker& worker, const Target& target, const Wave& object, const Camera& camera) {
-  const Lens lens(worker, target, object.shape);
   const bool blurred = !target.lag_angles.empty();
+  const Lens lens(worker, target, blurred ? worker.blank<Value>(object.shape) : object);
   if (blurred) static_cast<void>(lens.blur_lags(object, camera.blur));
   const auto data = view(target.amplitudes);
   const float point = target.point;
   const float root = std::sqrt(lens.unit);
   const auto background = static_cast<float>(camera.background);
   const auto [amplitudes, intensities, hidden] = lens.transform->forward<3>(
-      view(blurred ? lens.projected : object), lens.whole, [=] FP_KERNEL(Bin bin, Value& value) {
+      view(lens.projected), lens.whole, [=] FP_KERNEL(Bin bin, Value& value) {
         const float sharp = abs2((root * value) + Value{point, 0});
         const float light = blurred ? larger(value.re, 0.F) : sharp;
         const float model = std::sqrt(light + background);

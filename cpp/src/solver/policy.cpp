@@ -133,14 +133,9 @@ void Policy::plan_named_method() {
 }
 
 void Policy::plan_likeliest() {
-  const Problem& problem = context_->problem;
-  if (!problem.support_given) sites_.tight();
+  if (!context_->problem.support_given) sites_.tight();
   if (sites_.direct_start_can_mislead()) return;
-  // A loose box shows itself by an overlap: the search puts the spot as far in as it can.
-  const bool may_be_loose =
-      !problem.support_given ||
-      overlap_of({problem.box, sites_.whole_spots().front()}).size.count() > 1;
-  if (may_be_loose && sites_.tight()) {
+  if (sites_.box_may_be_loose() && sites_.tight()) {
     add_direct(sites_.tight().value_or(sites_.whole()), {sites_.tight_spots().front()});
   } else {
     add_direct(sites_.whole(), {sites_.whole_spots().front()});

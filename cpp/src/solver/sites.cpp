@@ -157,6 +157,15 @@ bool Sites::has_bright_element() {
          kDominantLevel * std::exp(-0.5 * noise_.scale());
 }
 
+// Where the spot is in doubt, its audition in the whole box would be wasted if a tighter one is
+// found.
+bool Sites::box_may_be_loose() {
+  const Dims& box = context_->problem.box;
+  if (!context_->problem.support_given) return true;
+  if (!given_spot_ && !layout_ && !finder_->plain_spot(box)) return true;
+  return overlap_of({box, whole_spots().front()}).size.count() > 1;
+}
+
 bool Sites::spot_is_outshone() {
   const double level = finder_->spot_level(context_->problem.box);
   const double variance = context_->y.mean_square - 1 - noise_.scale();

@@ -28,6 +28,8 @@ class Sites {
 
   /// Whether y is flat enough for a bright element to dominate it.
   bool has_bright_element();
+  /// A loose box shows itself by an overlap, since the search puts the spot as far in as it can.
+  bool box_may_be_loose();
   /// Whether the rest gathers its light in a few pixels, where it may be the brighter.
   bool spot_is_outshone();
   /// Without a dominant spot, refinement ends in a local minimum, which noise can hide.

@@ -120,6 +120,8 @@ void Solve::begin_campaign() {
     return begin_fitting(NoiseModel(context_), {});
   }
   if (!search_) search_ = std::make_unique<Search>(context_, setting());
+  // A search works on rasters, and has no use for the blocks that fits leave.
+  context_.backend.release_spare();
   search_->begin_campaign();
   searching_ = true;
 }
@@ -134,6 +136,8 @@ void Solve::record(const Dims& grid, Index steps, double misfit, const char* end
 void Solve::end_campaign(bool cut_short) {
   searching_ = false;
   const Dims grid = search_->grid();
+  if (cut_short && found_)
+    return record(grid, search_->steps(), found_->evidence.misfit, "cut short");
   Finding& found = found_.emplace(search_->conclude());
   Evidence& evidence = found.evidence;
   if (!diagnosis_ && !cut_short) diagnosis_ = diagnose_pattern(context_);

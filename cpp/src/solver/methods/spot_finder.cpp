@@ -132,6 +132,12 @@ Dims SpotFinder::nearest_in_mask(Lags kind, const Dims& spot) {
 }
 
 std::optional<Dims> SpotFinder::plain_spot(const Dims& box) {
+  if (box != plain_box_)
+    std::tie(plain_spot_, plain_box_) = std::pair(look_for_plain_spot(box), box);
+  return plain_spot_;
+}
+
+std::optional<Dims> SpotFinder::look_for_plain_spot(const Dims& box) {
   const Dims likely = search(Lags::Cepstrum, box, 1).front().spot;
   if (overlap_of({box, likely}).size.count() == 1) return likely;
   // A smooth object pulls the cepstrum's answer inwards, but leaves sharp edges in the

@@ -43,6 +43,7 @@ class SpotFinder {
   const LagMap& lags(Lags kind, const Dims& box);
   const PixelMap& swings(const Dims& box);
   Dims nearest_in_mask(Lags kind, const Dims& spot);
+  std::optional<Dims> look_for_plain_spot(const Dims& box);
 
   const Context* context_;
   double log_floor_;
@@ -50,6 +51,8 @@ class SpotFinder {
   LagMap other_;
   PixelMap swings_;
   double typical_swing_ = 0;
+  Dims plain_box_;
+  std::optional<Dims> plain_spot_;
   /// What nearest_in_mask() was asked and said: it is slow, and the searches often agree.
   std::vector<std::tuple<Lags, Dims, Dims>> found_in_mask_;
 };

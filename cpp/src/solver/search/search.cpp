@@ -390,14 +390,13 @@ Finding Search::conclude() {
     ensemble_.score(*worker_, start);
     ensemble_.finish(start);
     consensus_ = ensemble_.compare(unfinished, 0);
-  } else if (!at_top()) {
-    unfinished.assign(1, {});
-    ensemble_.move_to(pyramid_.grids().size() - 1, unfinished);
   }
   if (!consensus_) throw std::logic_error("the search has compared no starts");
-  return finding_of(*context_, pyramid_, ensemble_.level(),
-                    (finished_.empty() ? unfinished : finished_)[chosen_], *consensus_,
-                    {mean_, confined_, layout_.has_value(), !finished_.empty()});
+  Finding found = finding_of(*context_, pyramid_, ensemble_.level(),
+                             (finished_.empty() ? unfinished : finished_)[chosen_], *consensus_,
+                             {mean_, confined_, layout_.has_value(), !finished_.empty()});
+  consensus_->spectrum = {};
+  return found;
 }
 
 }  // namespace fastphase

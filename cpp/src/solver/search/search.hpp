@@ -27,7 +27,7 @@ class Search {
   [[nodiscard]] bool has_work() const { return !starts_.empty(); }
   /// One round of every start.
   Progress step();
-  /// May be called at any time, and ends the campaign.
+  /// Ends the campaign. Only the first may be ended before its work is done.
   Finding conclude();
 
   /// The steps of this campaign's starts together, and the pixels that all steps have passed over.
