@@ -5,6 +5,7 @@ The cases of this file number more than 500, and every one of them is held to th
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from fastphase import measure, relative_error, retrieve
 from objects import beamstop, gaussian, photograph, photon_counts
@@ -70,6 +71,19 @@ def test_a_warm_start_on_a_large_photograph_needs_no_zoom():
     assert stages == {"refine"}
     assert result.trusted
     assert relative_error(result.x, gain * x) < min(result.error_estimate, 0.05)
+
+
+def test_blobs_whose_outer_lags_are_lost_in_noise_keep_their_edges():
+    right = 0
+    for seed in range(10, 18):
+        rng = np.random.default_rng(seed)
+        field = ndimage.gaussian_filter(rng.normal(size=(128, 128)), 128 / 12)
+        x = (field > np.quantile(field, 0.8)) + 0j
+        x[tuple(rng.integers(21, size=2))] = 8 * np.linalg.norm(x)
+        y, gain = photon_counts(measure(x), 3e3, seed)
+        result = retrieve(y, x.shape, threads=1, max_iter=12)
+        right += result.converged and relative_error(result.x, gain * x, translate=True) < 0.13
+    assert right >= 7
 
 
 def test_zooming_on_each_device(device):

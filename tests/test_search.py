@@ -26,9 +26,29 @@ def test_laboratory_frames_are_right_or_flagged(masked):
     assert right >= 5
 
 
-def test_a_search_has_the_same_bits_on_any_threads():
-    one, three = (retrieve(FRAME.y, center=FRAME.center, threads=n, effort="quick") for n in (1, 3))
+@pytest.mark.parametrize("shape", [(150, 190), (660, 680)], ids=["side by side", "in turn"])
+def test_a_search_has_the_same_bits_on_any_threads(shape):
+    frame = make_recording(2, "pinhole", shape, 1e4)
+    one, three = (retrieve(frame.y, center=frame.center, threads=n, effort="quick") for n in (1, 3))
     assert one.x.tobytes() == three.x.tobytes()
+
+
+def test_starts_are_not_told_apart_by_what_they_guess_beyond_the_frame():
+    ratios = []
+    for seed in range(5, 12):
+        frame = make_recording(seed, "pinhole", (170, 160), 1e4)
+        result = retrieve(frame.y, frame.mask, center=frame.center, effort="quick")
+        ratios.append(np.sqrt(2 - 2 * result.agreement) / frame.error(result))
+    # Two starts differ by the errors of both.
+    assert 0.5 < np.median(ratios) < 2
+
+
+def test_a_later_campaign_that_is_cut_short_leaves_the_earlier_finding():
+    y = np.random.default_rng(0).poisson(50, (96, 96))
+    first = retrieve(y, center="middle", effort="quick")
+    cut = retrieve(y, center="middle", callback=lambda progress: not progress.attempts)
+    assert [attempt.method for attempt in cut.attempts] == ["search", "search"]
+    assert cut.x.tobytes() == first.x.tobytes()
 
 
 def resolutions(photons):

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from fastphase import Plan, align, measure, reference, relative_error, retrieve, schwarz_estimate
 from objects import complex_normal, gaussian, photograph, photon_counts
-from verdict_cases import make_case
+from verdict_cases import make_case, make_object
 
 X = gaussian((32, 32), 5)
 Y = measure(X)
@@ -211,6 +211,15 @@ def test_what_a_fit_absorbs_of_a_seam_or_of_saturation_counts_as_error(seed):
     result = retrieve(case.y, case.support, threads=1, **case.options)
     assert case.error(result.x) <= 3 * result.error_estimate
     assert result.converged
+
+
+@pytest.mark.parametrize("seed", [2, 3, 9])
+def test_a_dark_level_is_not_trusted_as_a_point_in_the_middle(seed):
+    x = make_object("smooth", 16, np.random.default_rng(seed))
+    y = counted(x, 1e3, seed)[0]
+    result = retrieve(y + int(0.7 * y.mean()), x.shape, threads=1)
+    assert not result.trusted
+    assert "dark level" in result.message
 
 
 @pytest.mark.filterwarnings("ignore::fastphase.CenterWarning")

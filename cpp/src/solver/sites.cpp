@@ -100,15 +100,17 @@ void Sites::look_for_tight_region() {
   Dims size = finder_->tight_box(box, noise_.scale(), kAboveNoise);
   if (size == box) return;
   // Noise hides outer lags, which then only look empty. With no spot, the autocorrelation must end
-  // in a cliff. With one, its foot is taken to be as wide as its slope, and the cepstrum tells.
+  // in a cliff. With one, the cepstrum tells, and the hidden foot is taken to be as wide as the
+  // slope.
   if (context_->has_gaps() || noise_.noisy()) {
+    if (!direct_start_can_mislead() && !finder_->favors(size)) return;
     const Dims slope = size - finder_->tight_box(box, noise_.scale(), kCliffOverNoise);
     if (direct_start_can_mislead() && slope != filled(box.rank, 0)) return;
     for (int axis = 0; axis < box.rank; ++axis) {
       const Index with_foot = size[axis] + slope[axis];
       size[axis] = with_foot + slope[axis] < box[axis] ? with_foot : box[axis];
     }
-    if (size == box || !(direct_start_can_mislead() || finder_->favors(size))) return;
+    if (size == box) return;
   }
 
   Region region{size, whole().offset, false};

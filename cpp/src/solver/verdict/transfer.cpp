@@ -12,19 +12,20 @@ constexpr Index kMostShells = 64;
 constexpr double kNyquist = 0.5;
 
 /// Beside a beamstop or saturation, only a shell's dark pixels may be left, and they agree poorly.
-/// The function then recovers: out to three times the frequency, its mean is twice the threshold.
+/// The function then recovers: from two to three times the frequency, its mean is twice the
+/// threshold.
 bool is_a_dip(const std::vector<double>& prtf, std::size_t shell, double threshold) {
   constexpr std::size_t kReach = 3;
   if (kReach * shell >= prtf.size()) return false;
   double margin = 0;
-  for (std::size_t other = shell; other <= kReach * shell; ++other)
+  for (std::size_t other = 2 * shell; other <= kReach * shell; ++other)
     margin += prtf[other] - (2 * threshold);
   return margin > 0;
 }
 
-double first_fall(const std::vector<double>& prtf, double width) {
+double first_fall(const std::vector<double>& prtf, std::size_t first_measured, double width) {
   const double threshold = std::exp(-1.0);
-  for (std::size_t shell = 1; shell < prtf.size(); ++shell) {
+  for (std::size_t shell = std::max<std::size_t>(first_measured, 1); shell < prtf.size(); ++shell) {
     if (prtf[shell] >= threshold || is_a_dip(prtf, shell, threshold)) continue;
     const double above = std::max(prtf[shell - 1] - threshold, 0.0);
     const double inside = above / (above + threshold - prtf[shell]);
@@ -70,7 +71,10 @@ Transfer transfer_of(Worker& worker, const Powers& powers, const SpectrumOrder& 
     prtf[shell] =
         measured[shell] > 0 ? std::sqrt(std::clamp(kept[shell] / measured[shell], 0.0, 1.0)) : next;
   }
-  const double resolution = first_fall(prtf, width);
+  const auto first =
+      std::find_if(measured.begin(), measured.end(), [](double sum) { return sum != 0; });
+  const double resolution =
+      first_fall(prtf, first == measured.end() ? 0 : first - measured.begin(), width);
   return {std::move(prtf), resolution};
 }
 
