@@ -301,7 +301,9 @@ def test_a_new_process(findings: Findings, tmp_path: Path) -> None:
     runs = []
     for _ in range(7):
         worker = Worker(sys.executable, "own_worker.py")
-        first, second = (worker.ask(y=str(tmp_path / "y.npy")) for _ in range(2))
+        first, second = (
+            worker.ask(y=str(tmp_path / "y.npy"), support=MEGAPIXEL, tol=ERROR) for _ in range(2)
+        )
         worker.close()
         runs.append(
             (first["seconds"] / second["seconds"], first["seconds"], first["bytes"] / y.nbytes)
@@ -311,6 +313,15 @@ def test_a_new_process(findings: Findings, tmp_path: Path) -> None:
         "first call in a new process against a warm one, 1024x1024", ratio, "x", "≤", 1.5, seconds
     )
     findings.target("peak memory beyond y, over y's bytes, 1024x1024", memory, "x", "≤", 8)
+
+
+def test_the_memory_of_a_search(findings: Findings, tmp_path: Path) -> None:
+    frame = make_recording(0, "pinhole", MEGAPIXEL)
+    np.save(tmp_path / "y.npy", frame.y)
+    worker = Worker(sys.executable, "own_worker.py")
+    memory = worker.ask(y=str(tmp_path / "y.npy"), center="auto")["bytes"] / frame.y.nbytes
+    worker.close()
+    findings.target("the same for a search with no support, y of 1024x1024", memory, "x", "≤", 20)
 
 
 @pytest.mark.parametrize("shape", [(4096, 4096), (192, 192, 192)])

@@ -17,10 +17,11 @@ def memory(field: str) -> int:
 
 
 for line in sys.stdin:
-    y = np.load(json.loads(line)["y"])
+    options = json.loads(line)
+    y = np.load(options.pop("y"))
     before = memory("VmRSS")
     began = time.perf_counter()
-    converged = fastphase.retrieve(y, [m // 2 for m in y.shape], tol=1e-6).converged
+    converged = fastphase.retrieve(y, **options).converged
     seconds = time.perf_counter() - began
     assert converged
     print(json.dumps({"seconds": seconds, "bytes": memory("VmHWM") - before}), flush=True)

@@ -25,8 +25,8 @@ def spots(count, reach, seed, rank=2):
 
 @pytest.mark.parametrize("strength", [0, 0.5, 1, 1.5, 2])
 def test_weak_spots(strength):
-    cases = enumerate(spots(12, 64, int(10 * strength)))
-    errors = [checked_error(gaussian((64, 64), strength, w, seed)) for seed, w in cases]
+    cases = enumerate(spots(12, 48, int(10 * strength)))
+    errors = [checked_error(gaussian((48, 48), strength, w, seed)) for seed, w in cases]
     assert np.mean(np.less_equal(errors, 1e-6)) >= 0.9
 
 
