@@ -44,9 +44,9 @@ def test_starts_are_not_told_apart_by_what_they_guess_beyond_the_frame():
 
 
 def test_a_later_campaign_that_is_cut_short_leaves_the_earlier_finding():
-    y = np.random.default_rng(0).poisson(50, (96, 96))
+    y = sum(make_recording(seed, "none", (96, 96), 1e4).y for seed in range(3))
     first = retrieve(y, center="middle", effort="quick")
-    cut = retrieve(y, center="middle", callback=lambda progress: not progress.attempts)
+    cut = retrieve(y, center="middle", callback=lambda progress: bool(progress.attempts))
     assert [attempt.method for attempt in cut.attempts] == ["search", "search"]
     assert cut.x.tobytes() == first.x.tobytes()
 
