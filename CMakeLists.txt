@@ -42,9 +42,11 @@ function(fastphase_configure target)
     list(APPEND flags -Wno-subobject-linkage)
   endif()
   # Vectors for a loop's last few elements, and a second ordering of instructions that the CPU
-  # reorders anyway, take a fifth of the build's time and gain no speed.
+  # reorders anyway, lengthen the build and gain no speed.
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
-    list(APPEND flags --param=vect-epilogues-nomask=0 -fno-schedule-insns2)
+    foreach(flag IN ITEMS --param=vect-epilogues-nomask=0 -fno-schedule-insns2)
+      list(APPEND flags $<$<OR:$<CONFIG:Release>,$<BOOL:${FASTPHASE_OPTIMIZE}>>:${flag}>)
+    endforeach()
   endif()
   if(FASTPHASE_WERROR)
     list(APPEND flags -Werror)
