@@ -268,6 +268,7 @@ Wave to_spectrum(Worker& worker, const Wave& object, const Dims& grid) {
   return spectrum;
 }
 
+// NOLINTNEXTLINE(performance-unnecessary-value-param): the count of holders matters
 Wave to_object(Worker& worker, Wave spectrum) {
   // All of a spectrum is read before any of its object is written.
   Wave object{rotated(spectrum.shape, spectrum.shape.rank - 1),

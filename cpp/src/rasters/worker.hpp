@@ -91,6 +91,7 @@ class Worker {
 
   /// The same for a raster's successor.
   template <class T, class F>
+  // NOLINTNEXTLINE(performance-unnecessary-value-param): the count of holders matters
   Raster<T> remade(Raster<T> raster, const F& value_at) {
     return fill(successor_of(raster), value_at);
   }
