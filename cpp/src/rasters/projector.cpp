@@ -41,8 +41,10 @@ struct Slab {
 };
 
 // A complex object's parts are treated alike, so loops over them need no shuffles.
+Device::Ptr<float> parts_of(const Wave& wave) { return view(Picture{wave.shape, wave.block}); }
+
 Device::Ptr<float> parts_in(const Wave& wave, const Slab& slab) {
-  return view(Picture{wave.shape, wave.block}) + (2 * slab.first);
+  return parts_of(wave) + (2 * slab.first);
 }
 
 /// The projection of a field onto a measurement. nvcc wants each function with a kernel public.
@@ -135,14 +137,14 @@ struct Lens {
   Wave projected;
 };
 
-/// The updates of a field in its support, which read `from` and write `to` within a slab.
+/// The updates of a field in its support, which read `from` and write `to`.
 struct Feedback {
   void feed_back(Update update) const {
-    const auto before = parts_in(from, slab);
-    const auto after = parts_in(to, slab);
-    const auto data = parts_in(projected, slab);
-    const auto inside = view(support) + (2 * slab.first);
-    device->for_each(2 * slab.count(), [=] FP_KERNEL(Index i) {
+    const auto before = parts_of(from);
+    const auto after = parts_of(to);
+    const auto data = parts_of(projected);
+    const auto inside = view(support);
+    device->for_each(2 * to.count(), [=] FP_KERNEL(Index i) {
       const float outer = (update.field * before[i]) + (update.data * data[i]);
       after[i] = outer + (static_cast<float>(inside[i]) * (data[i] - outer));
     });
@@ -152,7 +154,7 @@ struct Feedback {
   void reduce(float momentum, const Wave& last) const {
     const auto after = parts_in(to, slab);
     const auto data = parts_in(projected, slab);
-    const auto previous = parts_in(last, {last.shape, 0, last.shape[0]});
+    const auto previous = parts_of(last);
     const auto inside = view(support) + (2 * slab.first);
     device->for_each(2 * slab.count(), [=] FP_KERNEL(Index i) {
       const float kept = static_cast<float>(inside[i]) * data[i];
@@ -162,12 +164,12 @@ struct Feedback {
   }
 
   void feed_back_to_real(Update update, const Wave& real_axis, float lowest) const {
-    const auto before = view(from) + slab.first;
-    const auto after = view(to) + slab.first;
-    const auto data = view(projected) + slab.first;
-    const auto axis = view(real_axis) + slab.first;
-    const auto inside = view(support) + (2 * slab.first);
-    device->for_each(slab.count(), [=] FP_KERNEL(Index i) {
+    const auto before = view(from);
+    const auto after = view(to);
+    const auto data = view(projected);
+    const auto axis = view(real_axis);
+    const auto inside = view(support);
+    device->for_each(to.count(), [=] FP_KERNEL(Index i) {
       const Value outer = (update.field * before[i]) + (update.data * data[i]);
       const Value inner = (update.inner_field * before[i]) + (update.inner_data * data[i]);
       const float along = static_cast<float>(inside[2 * i]) * dot(axis[i], data[i] - outer);
@@ -214,7 +216,7 @@ struct Feedback {
   Wave projected;
   Wave from;
   Wave to;
-  Slab slab;
+  Slab slab;  ///< What error reduction works on.
 };
 
 }  // namespace
