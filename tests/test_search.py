@@ -26,11 +26,13 @@ def test_laboratory_frames_are_right_or_flagged(masked):
     assert right >= 5
 
 
-@pytest.mark.parametrize("shape", [(150, 190), (660, 680)], ids=["side by side", "in turn"])
-def test_a_search_has_the_same_bits_on_any_threads(shape):
+@pytest.mark.parametrize(("shape", "in_turn"), [((150, 190), False), ((880, 900), True)])
+def test_a_search_has_the_same_bits_on_any_threads(shape, in_turn):
     frame = make_recording(2, "pinhole", shape, 1e4)
     one, three = (retrieve(frame.y, center=frame.center, threads=n, effort="quick") for n in (1, 3))
     assert one.x.tobytes() == three.x.tobytes()
+    # On a level this large the starts take turns, and share the threads another way.
+    assert (np.prod(one.attempts[0].grid) >= 2**19) == in_turn
 
 
 def test_starts_are_not_told_apart_by_what_they_guess_beyond_the_frame():

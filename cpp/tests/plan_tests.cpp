@@ -79,13 +79,15 @@ TEST(every_method_and_option_lowers_the_residual) {
 }
 
 TEST(falls_back_to_projections_with_no_spot_and_no_support) {
-  const Case small({4, 4}, 0);
-  std::vector<double> y(12 * 12UL);
-  fastphase::measure(small.x.data(), small.shape, y.data(), {12, 12});
-  Plan plan({12, 12}, {});
-  CHECK(plan.object_shape() == Shape{6, 6});
-  Object x(36);
-  CHECK(plan.retrieve(y.data(), x.data()).status == Status::Exact);
+  const Case small({8, 8}, 0);
+  std::vector<double> y(24 * 24UL);
+  fastphase::measure(small.x.data(), small.shape, y.data(), {24, 24});
+  Plan plan({24, 24}, {});
+  CHECK(plan.object_shape() == Shape{12, 12});
+  Object x(144);
+  const Result result = plan.retrieve(y.data(), x.data());
+  CHECK(result.status == Status::Exact);
+  CHECK(result.attempts.back().method != "direct");
 }
 
 TEST(a_frame_that_nothing_fits_fails) {
